@@ -1,0 +1,106 @@
+"""What a policy is asked, and what it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    """One request. `bounds` maps a decision to {"min": ..., "max": ...}, either optional."""
+
+    covariates: Mapping[str, Any]
+    bounds: Mapping[str, Mapping[str, float | None]] | None = None
+    constraints: Sequence[str] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """A warning: a stable code, the field it is about, and plain words."""
+
+    code: str
+    field: str | None
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class ObjectiveEstimate:
+    """The objective in the user's own sign, with a 90% interval for its expectation."""
+
+    sense: Literal["minimize", "maximize"]
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, slots=True)
+class Usual:
+    """What past decision makers would have chosen."""
+
+    decision: dict[str, float]
+    predicted_cost: float
+
+
+@dataclass(frozen=True, slots=True)
+class Prescription:
+    """A decision and its predicted consequences. Every number is finite."""
+
+    decision: dict[str, float]
+    predicted_cost: float
+    variance: float
+    bias: float
+    penalized_cost: float
+    objective: ObjectiveEstimate
+    predicted_outcomes: dict[str, float]
+    usual: Usual
+    supported: bool
+    optimal: bool
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True, slots=True)
+class CurvePoint:
+    """One value of the varied decision. `feasible` is about the user's bounds and constraints."""
+
+    value: float
+    predicted_cost: float
+    penalized_cost: float
+    objective: ObjectiveEstimate
+    supported: bool
+    feasible: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Curve:
+    """The cost along the decision `along`, with the others held as in `decision`."""
+
+    along: str
+    decision: dict[str, float]
+    points: list[CurvePoint]
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True, slots=True)
+class Interval:
+    """An estimate with its 90% interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, slots=True)
+class Evaluation:
+    """A policy judged on rows it did not train on.
+
+    `improvement` is the fall in mean cost against the logged decisions.
+    """
+
+    improvement: Interval
+    logged_cost: float
+    method: Literal["doubly_robust", "direct"]
+    rows: int
+    supported_share: float
+    warnings: list[Notice]
