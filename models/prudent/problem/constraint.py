@@ -1,0 +1,147 @@
+"""A constraint: a comparison that is linear in the decisions, with coefficients that depend on the case."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+from prudent.errors import ProblemError, suggest
+from prudent.problem.formula import Call, Name, Node, Number, names_in, parse_comparison, walk
+
+MAX_CONSTRAINTS = 200
+
+# math.pow raises where ** would return a complex number.
+_ARITHMETIC: dict[str, Callable[..., float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+    "neg": operator.neg,
+    "min": min,
+    "max": max,
+    "abs": abs,
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Vocabulary:
+    """The names that a problem declares."""
+
+    decisions: tuple[str, ...]
+    outcomes: tuple[str, ...]
+    covariates: tuple[str, ...]
+    categorical: tuple[str, ...]
+
+    def check(self, formula: Node) -> None:
+        """Raise ProblemError unless every name in the formula stands for a number."""
+        known = (*self.decisions, *self.outcomes, *self.covariates)
+        for name in sorted(names_in(formula)):
+            if name not in known:
+                raise ProblemError(f"'{name[:80]}' is not a decision, outcome or covariate.{suggest(name, known)}")
+            if name in self.categorical:
+                raise ProblemError(f"'{name}' is categorical, and a formula can only use numbers.")
+
+
+@dataclass(frozen=True, slots=True)
+class _Term:
+    """A part of a formula that holds a decision. Parts that hold none stay plain nodes.
+
+    `op` is "decision" (at `index`), "+", "-", "neg", or "*" and "/" with the plain node second.
+    """
+
+    op: str
+    args: tuple[_Term | Node, ...] = ()
+    index: int = -1
+
+
+@dataclass(frozen=True, slots=True)
+class Constraint:
+    """`difference relation 0`, which needs the values of `covariates`."""
+
+    difference: _Term | Node
+    relation: str
+    covariates: tuple[str, ...]
+
+    def coefficients(self, numbers: Mapping[str, float], decisions: int) -> list[float]:
+        """One for each decision, then the constant. Raises ArithmeticError or ValueError where undefined."""
+        row = [0.0] * (decisions + 1)
+        _accumulate(self.difference, 1.0, numbers, row)
+        if not all(map(math.isfinite, row)):
+            raise OverflowError
+        return row
+
+
+@lru_cache(maxsize=1024)
+def read_constraint(text: str, vocabulary: Vocabulary) -> Constraint:
+    """Parse and check a constraint. Raises ProblemError or LimitError."""
+    difference, relation = parse_comparison(text)
+    vocabulary.check(difference)
+    names = names_in(difference)
+    for outcome in vocabulary.outcomes:
+        if outcome in names:
+            raise ProblemError(
+                f"'{outcome}' is an outcome, which is not known when the decision is taken. "
+                "Put a penalty for it in the objective instead."
+            )
+    if any(isinstance(part, Call) and part.op == "mean" for part in walk(difference)):
+        raise ProblemError("mean(...) belongs in the objective; a constraint has no outcome to average.")
+    positions = {name: index for index, name in enumerate(vocabulary.decisions)}
+    return Constraint(_linear(difference, positions), relation, tuple(sorted(names - positions.keys())))
+
+
+def _linear(node: Node, positions: Mapping[str, int]) -> _Term | Node:
+    if isinstance(node, Name) and node.name in positions:
+        return _Term("decision", index=positions[node.name])
+    if not isinstance(node, Call):
+        return node
+    args = tuple([_linear(argument, positions) for argument in node.args])
+    varies = [isinstance(argument, _Term) for argument in args]
+    if not any(varies):
+        return node
+    if node.op in ("+", "-", "neg") or (node.op in ("*", "/") and varies == [True, False]):
+        return _Term(node.op, args)
+    if node.op == "*" and varies == [False, True]:
+        return _Term("*", args[::-1])
+    fault = {
+        "*": "multiplies decisions together",
+        "/": "divides by a decision; multiply both sides by it instead",
+        "^": "has a decision in a power",
+    }.get(node.op, f"has a decision inside {node.op}(...)")
+    if node.op in ("abs", "min", "max"):
+        fault += "; write one constraint for each side instead"
+    raise ProblemError(f"A constraint must be linear in the decisions, but this one {fault}.")
+
+
+def _accumulate(part: _Term | Node, factor: float, numbers: Mapping[str, float], row: list[float]) -> None:
+    if not isinstance(part, _Term):
+        row[-1] += factor * _value(part, numbers)
+    elif part.op == "decision":
+        row[part.index] += factor
+    elif part.op == "neg":
+        _accumulate(part.args[0], -factor, numbers, row)
+    elif part.op in ("+", "-"):
+        _accumulate(part.args[0], factor, numbers, row)
+        _accumulate(part.args[1], factor if part.op == "+" else -factor, numbers, row)
+    else:
+        varying, scale = part.args
+        assert not isinstance(scale, _Term)
+        _accumulate(varying, _ARITHMETIC[part.op](factor, _value(scale, numbers)), numbers, row)
+
+
+def _value(node: Node, numbers: Mapping[str, float]) -> float:
+    if isinstance(node, Number):
+        return node.value
+    if isinstance(node, Name):
+        return float(numbers[node.name])
+    value = _ARITHMETIC[node.op](*[_value(argument, numbers) for argument in node.args])
+    # min and max would swallow the NaN that an overflow leads to.
+    if not math.isfinite(value):
+        raise OverflowError
+    return value

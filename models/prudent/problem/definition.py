@@ -1,0 +1,243 @@
+"""The problem file, checked once so that everything after it can trust it."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from prudent.errors import LimitError, ProblemError, suggest
+from prudent.problem.constraint import MAX_CONSTRAINTS, Constraint, Vocabulary, read_constraint
+from prudent.problem.decision import Decision, read_decision
+from prudent.problem.formula import Call, Node, names_in, parse
+
+MAX_DECISIONS = 100
+_REQUIRED_KEYS = ("name", "covariates", "outcomes", "decisions")
+_KEYS = (*_REQUIRED_KEYS, "categorical", "maximize", "minimize", "constraints")
+# Safe in a URL path, a file name and `name@version`.
+_MODEL_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Problem:
+    """What is known of a case, what is decided, what follows, and what makes it good.
+
+    The arguments are the keys of the problem file. Anything wrong raises ProblemError.
+    """
+
+    name: str
+    covariates: tuple[str, ...]
+    categorical: tuple[str, ...]
+    outcomes: tuple[str, ...]
+    decisions: tuple[Decision, ...]
+    decision_names: tuple[str, ...]
+    constraints: tuple[str, ...]
+    sense: Literal["minimize", "maximize"]
+    objective: str
+    cost: Node  # always minimised
+    cost_covariates: tuple[str, ...]  # named by the objective
+    formula_covariates: tuple[str, ...]  # named by the objective or a constraint, so no case may lack them
+    _vocabulary: Vocabulary
+    _parsed_constraints: tuple[Constraint, ...]
+
+    def __init__(
+        self,
+        *,
+        name: str,
+        covariates: Sequence[str],
+        outcomes: Sequence[str],
+        decisions: Mapping[str, Mapping[str, Any]],
+        maximize: str | None = None,
+        minimize: str | None = None,
+        constraints: Sequence[str] | None = None,
+        categorical: Sequence[str] | None = None,
+    ) -> None:
+        if not isinstance(name, str) or not _MODEL_NAME.fullmatch(name):
+            raise ProblemError(
+                "'name' must be 1 to 64 letters (a-z, A-Z), digits, '-', '_' or '.', and start with a letter or "
+                f"digit, because it is used in URLs; {name!r:.80} is not.",
+                field="name",
+            )
+        checked_decisions = _read_decisions(decisions)
+        vocabulary = Vocabulary(
+            decisions=tuple(decision.name for decision in checked_decisions),
+            outcomes=_texts("outcomes", outcomes),
+            covariates=_texts("covariates", covariates),
+            categorical=_texts("categorical", () if categorical is None else categorical),
+        )
+        _check_names(vocabulary)
+        sense, objective, formula = _read_objective(maximize, minimize, vocabulary)
+        texts = _texts("constraints", () if constraints is None else constraints)
+        parsed = _read_constraints(texts, vocabulary)
+        in_cost = names_in(formula)
+        in_formulas = in_cost.union(*(constraint.covariates for constraint in parsed))
+        vars(self).update(
+            name=name,
+            covariates=vocabulary.covariates,
+            categorical=vocabulary.categorical,
+            outcomes=vocabulary.outcomes,
+            decisions=checked_decisions,
+            decision_names=vocabulary.decisions,
+            constraints=texts,
+            sense=sense,
+            objective=objective,
+            cost=Call("neg", (formula,)) if sense == "maximize" else formula,
+            cost_covariates=tuple(covariate for covariate in vocabulary.covariates if covariate in in_cost),
+            formula_covariates=tuple(covariate for covariate in vocabulary.covariates if covariate in in_formulas),
+            _vocabulary=vocabulary,
+            _parsed_constraints=parsed,
+        )
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Problem:
+        """Read a TOML problem file: UTF-8, or UTF-16 with a byte-order mark."""
+        try:
+            content = Path(path).read_bytes()
+        except OSError as error:
+            raise ProblemError(f"Cannot read the problem file {path}: {error.strerror}.") from None
+        try:
+            text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8")
+        except UnicodeDecodeError as error:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise ProblemError(f"Line {line} of {path} is not UTF-8 text. Save the file as UTF-8.") from None
+        return cls.from_toml(text)
+
+    @classmethod
+    def from_toml(cls, text: str) -> Problem:
+        """Read the text of a problem file."""
+        try:
+            entries = tomllib.loads(re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff")))
+        except ValueError as error:
+            hint = ' Use straight quotes ("), not curly ones.' if re.search("[\u201c\u201d]", text) else ""
+            raise ProblemError(f"The problem file is not valid TOML: {error}.{hint}") from None
+        except RecursionError:
+            raise ProblemError("The problem file is not valid TOML: it is nested too deep.") from None
+        return cls.from_dict(entries)
+
+    @classmethod
+    def from_dict(cls, entries: Mapping[str, Any]) -> Problem:
+        """The inverse of `to_dict`."""
+        if not isinstance(entries, Mapping):
+            raise ProblemError(f"A problem must be a table with the keys {', '.join(_REQUIRED_KEYS)}.")
+        for key in entries:
+            if key not in _KEYS:
+                raise ProblemError(f"Unknown key '{key}' in the problem.{suggest(str(key), _KEYS)}", field=str(key))
+        if isinstance(decisions := entries.get("decisions"), Mapping):
+            for key in _KEYS:
+                if isinstance(decisions.get(key), (str, list)):
+                    raise ProblemError(
+                        f"'{key}' comes after the [decisions] line, which makes it a decision. Move it above.",
+                        field=key,
+                    )
+        for key in _REQUIRED_KEYS:
+            if key not in entries:
+                raise ProblemError(f"The problem has no '{key}'.", field=key)
+        return cls(**entries)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of the problem file, as plain JSON values."""
+        return {
+            "name": self.name,
+            "covariates": list(self.covariates),
+            "categorical": list(self.categorical),
+            "outcomes": list(self.outcomes),
+            self.sense: self.objective,
+            "constraints": list(self.constraints),
+            "decisions": {decision.name: decision.to_dict() for decision in self.decisions},
+        }
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self.decisions == other.decisions and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.objective, self.decision_names))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As text, because pickling a deep formula tree would overflow the stack.
+        return Problem.from_dict, (self.to_dict(),)
+
+    def __repr__(self) -> str:
+        return f"Problem({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
+
+
+@contextmanager
+def _within(field: str, place: str) -> Iterator[None]:
+    """Say which formula an error is about."""
+    try:
+        yield
+    except (ProblemError, LimitError) as error:
+        raise ProblemError(f"In {place}: {error}", code=error.code, field=field) from None
+
+
+def _texts(key: str, values: Any) -> tuple[str, ...]:
+    if isinstance(values, (str, bytes, Mapping, set, frozenset)) or not hasattr(values, "__iter__"):
+        raise ProblemError(f"'{key}' must be a list of texts in square brackets, such as [\"...\"].", field=key)
+    texts = tuple(values)
+    for position, value in enumerate(texts, 1):
+        if not isinstance(value, str) or not value.strip():
+            raise ProblemError(f"Item {position} of '{key}' must be text in quotes, and not empty.", field=key)
+    return tuple(map(str, texts))
+
+
+def _check_count(key: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise ProblemError(f"The problem has {count} {key}; the limit is {limit}.", code=LimitError.code, field=key)
+
+
+def _read_decisions(entries: object) -> tuple[Decision, ...]:
+    if not isinstance(entries, Mapping) or not entries:
+        raise ProblemError(
+            "'decisions' must be a table with at least one entry, such as price = { min = 1, max = 8 }.",
+            field="decisions",
+        )
+    _check_count("decisions", len(entries), MAX_DECISIONS)
+    return tuple(read_decision(name, entries[name]) for name in _texts("decisions", list(entries)))
+
+
+def _check_names(vocabulary: Vocabulary) -> None:
+    if not vocabulary.outcomes:
+        raise ProblemError("'outcomes' must name at least one column.", field="outcomes")
+    roles: dict[str, str] = {}
+    for key in ("covariates", "decisions", "outcomes"):
+        for name in getattr(vocabulary, key):
+            if name in roles:
+                fault = f"twice in '{key}'" if roles[name] == key else f"in both '{roles[name]}' and '{key}'"
+                raise ProblemError(f"'{name}' is {fault}. A column has one role.", field=key)
+            roles[name] = key
+    for position, name in enumerate(vocabulary.categorical):
+        if roles.get(name) != "covariates":
+            raise ProblemError(
+                f"'{name}' is in 'categorical' but not in 'covariates'.{suggest(name, vocabulary.covariates)}",
+                field="categorical",
+            )
+        if name in vocabulary.categorical[:position]:
+            raise ProblemError(f"'{name}' is twice in 'categorical'.", field="categorical")
+
+
+def _read_objective(maximize: object, minimize: object, vocabulary: Vocabulary) -> tuple[str, str, Node]:
+    if (maximize is None) == (minimize is None):
+        raise ProblemError("The problem needs exactly one of 'maximize' and 'minimize'.", field="minimize")
+    sense, text = ("minimize", minimize) if maximize is None else ("maximize", maximize)
+    if not isinstance(text, str):
+        raise ProblemError(f"'{sense}' must be a formula in quotes.", field=sense)
+    with _within(sense, f"'{sense}'"):
+        formula = parse(text)
+        vocabulary.check(formula)
+        if names_in(formula).isdisjoint(vocabulary.outcomes):
+            raise ProblemError("The formula uses no outcome, so there is nothing to learn from the history.")
+    return sense, text, formula
+
+
+def _read_constraints(texts: tuple[str, ...], vocabulary: Vocabulary) -> tuple[Constraint, ...]:
+    _check_count("constraints", len(texts), MAX_CONSTRAINTS)
+    parsed = []
+    for index, text in enumerate(texts):
+        with _within(f"constraints[{index}]", f"constraint {index + 1} of 'constraints' ({text[:80]!r})"):
+            parsed.append(read_constraint(text, vocabulary))
+    return tuple(parsed)
