@@ -1,0 +1,154 @@
+"""Least squares, ridge and lasso, with the sandwich form of the variance."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import chdtrc
+
+from prudent.arrays import Floats, require_shape
+from prudent.cost.program import Shocks
+from prudent.cost.scenarios import check_shocks, fit_shocks
+from prudent.cost.shape import Cost
+from prudent.learners.linear_surface import LinearSurface, fix_terms
+from prudent.learners.nearest import MAX_ANCHORS, check_anchors, neighbours_of
+from prudent.problem import Problem
+from prudent.sample import Sample, deal_folds, some_rows, spread_of
+
+# Noise is estimated locally only when a test rejects constant noise at this level.
+LOCAL_NOISE_LEVEL = 1e-3
+
+
+@dataclass(frozen=True)
+class Linear:
+    """Terms are the covariates, the standardised decisions, then 1."""
+
+    kind: ClassVar[str] = "linear"
+
+    target: str
+    coefficients: Floats  # (outcomes, terms)
+    influence: Floats  # (outcomes, terms, terms); see LinearSurface
+    noise: Floats
+    shocks: Shocks
+    anchors: Floats
+    center: Floats
+    scale: Floats
+
+    def at(self, x: Floats, numbers: Floats, cost: Cost) -> LinearSurface:
+        coefficients = fix_terms(self.coefficients.reshape(*self.coefficients.shape, 1), x)
+        return LinearSurface(
+            coefficients.reshape(coefficients.shape[:2]),
+            fix_terms(self.influence, x),
+            self.noise,
+            self.shocks,
+            neighbours_of(self.anchors, x),
+            cost.program,
+            numbers,
+            self.center,
+            self.scale,
+        )
+
+    def check(self, covariates: int, cost: Cost) -> None:
+        terms, q = covariates + len(cost.decisions) + 1, len(cost.outcomes)
+        require_shape(self.coefficients, q, terms)
+        require_shape(self.influence, q, terms, terms)
+        require_shape(self.noise, q, q)
+        check_shocks(self.shocks, q)
+        check_anchors(self.anchors, terms - 1)
+
+
+def targets_of(problem: Problem, sample: Sample, target: str) -> Floats:
+    """What a learner predicts: the outcomes, followed for the target "cost" by each row's recorded cost."""
+    if target == "outcomes":
+        return np.ascontiguousarray(sample.y)
+    return np.column_stack([sample.y, Cost.of(problem).of_rows(sample.z, sample.y, sample.numbers)])
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """R with R @ R.T equal to a covariance, taken through the correlations so that units do not matter."""
+    deviations = np.sqrt(np.diag(covariance))
+    safe = np.where(deviations > 0, deviations, 1.0)
+    values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
+    return np.ascontiguousarray(deviations[:, None] * (vectors * np.sqrt(values.clip(0))) @ vectors.T)
+
+
+def fit_linear(problem: Problem, sample: Sample, method: str, settings: dict[str, Any], seed: int) -> Linear:
+    """`alpha` applies to standardised outcomes: ridge adds alpha |b|^2 to the sum of squares, lasso 2 n alpha |b|_1."""
+    rng = np.random.default_rng(seed)
+    targets = targets_of(problem, sample, settings["target"])
+    units, rows = spread_of(targets), len(sample)
+    design = np.column_stack([sample.x, sample.u, np.ones(rows)])
+    gram, terms = design.T @ design, design.shape[1]
+    coefficients, inverses = np.zeros((targets.shape[1], terms)), np.zeros((targets.shape[1], terms, terms))
+    for k, y in enumerate((targets / units).T):
+        # The tiny floor on the penalty gives a direction that the history never explored a huge variance, not none.
+        penalty, used = np.full(terms, 1e-9 * rows), np.ones(terms, bool)
+        if method == "ridge":
+            penalty += settings["alpha"] if "alpha" in settings else _ridge_alpha(design[:, :-1], y)
+        elif method == "lasso":
+            coefficients[k], alpha = _lasso(design[:, :-1], y, settings.get("alpha"), deal_folds(sample.clusters, 5, rng))
+            used = np.r_[coefficients[k, :-1] != 0, True]
+            penalty[used] += rows * alpha / np.maximum(np.abs(coefficients[k, used]), 1e-300)
+        penalty[-1] = 0.0
+        block = np.ix_(used, used)
+        inverses[k][block] = np.linalg.inv(gram[block] + np.diag(penalty[used]))
+        if method != "lasso":
+            coefficients[k] = inverses[k] @ (design.T @ (y - y.mean()))
+            coefficients[k, -1] += y.mean()
+    coefficients *= units[:, None]
+    residuals = targets - design @ coefficients.T
+    freedom = np.maximum(rows - np.einsum("kij,ij->k", inverses, gram), 1.0)
+    noise = residuals.T @ residuals / np.sqrt(np.outer(freedom, freedom))
+    relative = _relative_noise(design, gram, residuals, settings["noise"])
+    meat = gram if relative is None else (design.T * relative) @ design
+    if method == "ols":
+        meat = meat + np.diag(np.r_[np.full(terms - 1, 1e-9 * rows), 0.0])
+    return Linear(
+        settings["target"],
+        coefficients,
+        np.ascontiguousarray(inverses @ covariance_root(meat)),
+        noise,
+        fit_shocks(targets, residuals, rng),
+        np.ascontiguousarray(design[some_rows(rows, MAX_ANCHORS, rng), :-1].T),
+        sample.center,
+        sample.scale,
+    )
+
+
+def _ridge_alpha(inputs: Floats, y: Floats) -> float:
+    from sklearn.linear_model import RidgeCV
+
+    return float(RidgeCV(alphas=np.geomspace(1e-2, 10 * len(y), 25)).fit(inputs, y).alpha_)
+
+
+def _lasso(inputs: Floats, y: Floats, alpha: float | None, folds: Any) -> tuple[Floats, float]:
+    """The coefficients with the intercept last, and alpha, cross-validated if not given."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import LassoCV
+    from sklearn.model_selection import PredefinedSplit
+
+    largest = max(float(np.abs(inputs.T @ (y - y.mean())).max()) / len(y), 1e-12)
+    alphas = [alpha] if alpha is not None else largest * np.geomspace(1, 1e-3, 30)
+    with warnings.catch_warnings():
+        # The smallest alphas converge slowly on collinear columns; cross-validation judges them as they are.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        model = LassoCV(alphas=alphas, cv=PredefinedSplit(folds), max_iter=2000).fit(inputs, y)
+    return np.r_[model.coef_, model.intercept_], float(model.alpha_)
+
+
+def _relative_noise(design: Floats, gram: Floats, residuals: Floats, mode: str) -> Floats | None:
+    """White's row by row noise, relative to the pooled noise; None if it is taken as constant."""
+    if mode == "constant":
+        return None
+    squares = ((residuals / spread_of(residuals)) ** 2).mean(axis=1)
+    if squares.std() == 0:
+        return None
+    if mode == "auto":  # the Breusch-Pagan test
+        projected = design.T @ (squares - squares.mean())
+        statistic = projected @ np.linalg.lstsq(gram, projected, rcond=1e-10)[0] / squares.var()
+        if chdtrc(design.shape[1] - 1, statistic) >= LOCAL_NOISE_LEVEL:
+            return None
+    return np.asarray(squares / squares.mean())
