@@ -1,0 +1,92 @@
+"""The numerical work of each request, and the writing of its reply. All of this runs off the event loop."""
+
+from __future__ import annotations
+
+import os
+import time
+from dataclasses import dataclass, field
+
+import orjson
+from pydantic import ValidationError
+from pydantic_core import to_json
+
+from prudent.errors import PrudentError
+from prudent.results import Case, Curve, Prescription
+from prudent_service.api import requests
+from prudent_service.api.problems import input_error, problem_of
+from prudent_service.serving.cache import Loaded
+
+
+@dataclass(slots=True)
+class Job:
+    """One request's model and deadline, and the tally of what it has answered."""
+
+    loaded: Loaded
+    body: bytes
+    deadline: float
+    auditing: bool
+    audited: list[tuple[str, bytes, bytes]] = field(default_factory=list)  # id, request, reply
+    answers: int = 0
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+    def write(self, result: Prescription | Curve, request: bytes) -> bytes:
+        # Time first, so that the audit table's index grows at its end.
+        answer_id = f"{time.time_ns() // 10**6:012x}{os.urandom(10).hex()}"
+        stored = self.loaded.stored
+        head = orjson.dumps({"id": answer_id, "model": {"name": stored.name, "version": stored.version}})
+        reply = b"%b,%b" % (head[:-1], orjson.dumps(result, option=orjson.OPT_SERIALIZE_NUMPY)[1:])
+        if self.auditing:
+            self.audited.append((answer_id, request, reply))
+        if isinstance(result, Prescription):
+            self.answers += 1
+            self.warnings += {notice.code for notice in result.warnings}
+        return reply
+
+
+def prescribe(job: Job, asked: requests.PrescribeRequest) -> bytes:
+    result = job.loaded.policy.prescribe(
+        asked.covariates, bounds=asked.bounds, constraints=asked.constraints, deadline=job.deadline
+    )
+    return job.write(result, job.body)
+
+
+def predict(job: Job, asked: requests.PredictRequest) -> bytes:
+    return job.write(job.loaded.policy.predict(asked.covariates, asked.decision), job.body)
+
+
+def curve(job: Job, asked: requests.CurveRequest) -> bytes:
+    result = job.loaded.policy.curve(
+        asked.covariates,
+        asked.along,
+        decision=asked.decision,
+        bounds=asked.bounds,
+        constraints=asked.constraints,
+        points=asked.points,
+        deadline=job.deadline,
+    )
+    return job.write(result, job.body)
+
+
+def prescribe_batch(job: Job, asked: requests.BatchRequest) -> bytes:
+    cases = [_read_case(given) for given in asked.cases]
+    sound = [case for case in cases if isinstance(case, Case)]
+    results = iter(job.loaded.policy.prescribe_many(sound, deadline=job.deadline))
+    replies = []
+    for given, case in zip(asked.cases, cases, strict=True):
+        result = next(results) if isinstance(case, Case) else case
+        if isinstance(result, PrudentError):
+            job.errors.append(result.code)
+            replies.append(orjson.dumps({"error": problem_of(result)}))
+        else:
+            # Each case is recorded as the single request that would reproduce it.
+            replies.append(job.write(result, to_json({"model": asked.model, **dict(given)}) if job.auditing else b""))
+    return b'{"results":[%b]}' % b",".join(replies)
+
+
+def _read_case(given: object) -> Case | PrudentError:
+    try:
+        case = requests.Case.model_validate(given)
+    except ValidationError as error:
+        return input_error(error, requests.Case.model_fields)
+    return Case(case.covariates, case.bounds, case.constraints)

@@ -1,0 +1,58 @@
+"""Builds the ASGI application of one worker."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.routing import APIRoute
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+
+from prudent_service.api.intake import trace_of
+from prudent_service.api.openapi import describe_api
+from prudent_service.api.operations import OPERATIONS
+from prudent_service.api.problems import problem, problem_response
+from prudent_service.api.tracing import Tracing
+from prudent_service.serving.worker import Worker
+from prudent_service.settings import read_settings
+
+
+class DirectRoute(APIRoute):
+    """Calls its handler with the request and the path's parts, without FastAPI's costly dependency machinery."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return lambda request: self.endpoint(request, **request.path_params)
+
+
+def create_app() -> FastAPI:
+    """The settings come from the environment, which is all that a new worker process inherits."""
+    worker = Worker(read_settings())
+    app = FastAPIOffline(
+        title="Prudent",
+        redoc_url=None,
+        static_url="/docs/assets",
+        swagger_ui_parameters={"validatorUrl": None},
+        lifespan=lambda _: worker.running(),
+        redirect_slashes=False,
+        # FastAPI's own telemetry would export exceptions' messages, which may quote a covariate.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
+    )
+    # Routes are tried in order, so these go before the documentation's.
+    app.router.routes[:0] = [DirectRoute(each.path, each.handler, methods=[each.method]) for each in OPERATIONS]
+    app.openapi = functools.cache(lambda: describe_api(worker.settings.root_path))  # type: ignore[method-assign]
+    app.add_exception_handler(HTTPException, _no_such_route)
+    app.add_middleware(Tracing, worker=worker)
+    return app
+
+
+async def _no_such_route(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    code = trace_of(request).code = "method_not_allowed" if error.status_code == 405 else "not_found"
+    response = problem_response(problem(error.status_code, code, f"{error.detail}. The routes are listed at /docs."))
+    response.headers.update(error.headers or {})
+    return response

@@ -1,0 +1,113 @@
+"""The API description, written for client generators. Run this module to print it."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import re
+from importlib.metadata import version
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from prudent_service.api import problems, replies
+from prudent_service.api.model_openapi import add_examples, reference_to
+from prudent_service.api.operations import OPERATIONS, Operation
+from prudent_service.registry.catalog import ALIAS_PATTERN
+
+ERRORS = {
+    401: "The API key is absent, unknown or revoked: `unauthorized`.",
+    403: "The key lacks the admin scope: `forbidden`.",
+    404: "No such thing: `unknown_model`, `unknown_prescription`.",
+    409: "The stored model is damaged, or too new for this release: `invalid_artifact`.",
+    413: "The body is larger than 10 MB: `limit_exceeded`.",
+    422: "The request is wrong, is past a limit or allows no decision. `detail` names the field.",
+    500: "A fault in Prudent: `internal_error`.",
+    503: "Try again: `overloaded`, `deadline_exceeded`, `database_unavailable`, `audit_unavailable`.",
+}
+PARAMETERS = {
+    "model": ("`name` for the live version, `name@3` or `name@alias`.", {"examples": ["shelf"]}),
+    "name": ("The model's name.", {"examples": ["shelf"]}),
+    "alias": ("`live` is the one that a bare name means.", {"examples": ["live"], "pattern": ALIAS_PATTERN}),
+    "id": ("The `id` of an answer.", {}),
+}
+
+
+class _Schemas(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        """Generators make a class name of each title."""
+        return False
+
+
+def describe_api(root_path: str = "") -> dict[str, Any]:
+    shapes = {shape for each in OPERATIONS for shape in (each.body, each.reply) if isinstance(shape, type)}
+    _, schemas = models_json_schema(
+        [(shape, "validation") for shape in sorted({*shapes, replies.Problem}, key=str)],
+        ref_template="#/components/schemas/{model}",
+        schema_generator=_Schemas,
+    )
+    paths: dict[str, dict[str, Any]] = {}
+    for operation in OPERATIONS:
+        paths.setdefault(operation.path, {})[operation.method.lower()] = _describe_operation(operation)
+    document = {
+        "openapi": "3.1.0",
+        "info": {
+            "title": "Prudent",
+            "version": version("prudent"),
+            "description": "Prescribes continuous decisions, such as prices and doses, from observational data.",
+        },
+        "servers": [{"url": root_path or "/"}],
+        "paths": paths,
+        "components": {
+            "schemas": schemas["$defs"],
+            "responses": {f"Error{status}": _describe_error(status) for status in ERRORS},
+            "securitySchemes": {
+                "key": {"type": "http", "scheme": "bearer", "description": "From `prudent keys create`."}
+            },
+        },
+    }
+    covariates = {"region": "north", "season": 0.4, "wholesale": 2.1, "store": 12}
+    add_examples(document, "shelf", covariates, {"price_a": 4.6, "price_b": 4.19})
+    return document
+
+
+def _describe_operation(operation: Operation) -> dict[str, Any]:
+    name = operation.handler.__name__
+    errors = {str(status): {"$ref": f"#/components/responses/Error{status}"} for status in (*operation.errors, 500)}
+    described = {
+        "operationId": name,
+        "tags": [operation.tag],
+        "summary": name.replace("_", " ").capitalize(),
+        "description": inspect.getdoc(operation.handler),
+        # The empty alternative: a service on loopback with no keys asks for none.
+        "security": [{"key": []}, {}] if 401 in operation.errors else [],
+        "parameters": [_describe_parameter(name) for name in re.findall(r"{(\w+)}", operation.path)],
+        "responses": {"200": {"description": "Done.", "content": _content(operation.reply)}}
+        | dict(sorted(errors.items())),
+    }
+    if operation.body:
+        described["requestBody"] = {"required": True, "content": _content(operation.body)}
+    return described
+
+
+def _describe_parameter(name: str) -> dict[str, Any]:
+    meaning, schema = PARAMETERS[name]
+    return {"name": name, "in": "path", "required": True, "description": meaning, "schema": {"type": "string"} | schema}
+
+
+def _describe_error(status: int) -> dict[str, Any]:
+    described = {"description": ERRORS[status], "content": {problems.MEDIA_TYPE: {"schema": reference_to("Problem")}}}
+    if headers := problems.HEADERS.get(status):
+        described["headers"] = {name: {"schema": {"type": "string"}, "example": text} for name, text in headers.items()}
+    return described
+
+
+def _content(shape: type[BaseModel] | str) -> dict[str, Any]:
+    if isinstance(shape, str):
+        return {shape: {"schema": reference_to("JsonObject") if shape == "application/json" else {"type": "string"}}}
+    return {"application/json": {"schema": reference_to(shape.__name__)}}
+
+
+if __name__ == "__main__":
+    print(json.dumps(describe_api(), indent=1))

@@ -1,0 +1,57 @@
+"""The table of routes, from which both the router and the API description are made."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+
+from pydantic import BaseModel
+from starlette.responses import Response
+
+from prudent_service.api import managing, prescribing, replies, requests
+
+
+@dataclass(frozen=True, slots=True)
+class Operation:
+    """The handler's name is the operation id, which generated clients use: never rename one.
+
+    `reply` is a shape, or the media type of a reply that has none. An operation that can answer 401 needs a key.
+    """
+
+    tag: str
+    method: str
+    path: str
+    handler: Callable[..., Awaitable[Response]]
+    body: type[BaseModel] | None
+    reply: type[BaseModel] | str
+    errors: tuple[int, ...]
+
+
+_ON_MODEL = (401, 404, 409, 503)
+_WITH_BODY = (*_ON_MODEL, 413, 422)
+
+# fmt: off
+OPERATIONS = (
+    Operation("prescriptions", "POST", "/prescribe", prescribing.prescribe,
+              requests.PrescribeRequest, replies.Prescription, _WITH_BODY),
+    Operation("prescriptions", "POST", "/prescribe/batch", prescribing.prescribe_batch,
+              requests.BatchRequest, replies.BatchReply, _WITH_BODY),
+    Operation("prescriptions", "POST", "/predict", prescribing.predict,
+              requests.PredictRequest, replies.Prescription, _WITH_BODY),
+    Operation("prescriptions", "POST", "/curve", prescribing.curve,
+              requests.CurveRequest, replies.Curve, _WITH_BODY),
+    Operation("prescriptions", "GET", "/prescriptions/{id}", managing.get_prescription,
+              None, replies.AuditRecord, (401, 404, 503)),
+    Operation("registry", "GET", "/models", managing.list_models,
+              None, replies.ModelList, (401, 503)),
+    Operation("registry", "GET", "/models/{model}", managing.get_model,
+              None, replies.ModelDetail, _ON_MODEL),
+    Operation("registry", "GET", "/models/{model}/openapi.json", managing.get_model_openapi,
+              None, "application/json", _ON_MODEL),
+    Operation("registry", "PUT", "/models/{name}/aliases/{alias}", managing.set_alias,
+              requests.AliasRequest, replies.Alias, (*_WITH_BODY, 403)),
+    Operation("service", "GET", "/health/live", managing.check_liveness, None, replies.Liveness, ()),
+    Operation("service", "GET", "/health/ready", managing.check_readiness, None, replies.Readiness, (503,)),
+    Operation("service", "GET", "/metrics", managing.get_metrics, None, "text/plain", ()),
+)
+# fmt: on

@@ -1,0 +1,82 @@
+"""The routes that answer a case. They share one path: admit, read, find the model, compute, audit, reply."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import TypeVar
+
+from starlette.requests import Request
+from starlette.responses import Response
+
+from prudent_service.api import answers, requests
+from prudent_service.api.intake import admit, parse, read_body, trace_of
+from prudent_service.api.tracing import Trace
+from prudent_service.registry.audit import AuditRecord
+
+AskedT = TypeVar("AskedT", bound=requests.ModelRequest)
+
+# Parsing this much takes about as long as handing it to a thread would.
+PARSE_ON_LOOP_BYTES = 20_000
+
+
+async def prescribe(request: Request) -> Response:
+    """The decision with the least penalised cost for one case."""
+    return await _answer(request, requests.PrescribeRequest, answers.prescribe)
+
+
+async def prescribe_batch(request: Request) -> Response:
+    """Up to 10,000 cases, answered in order. A bad case has `error` in its place and spoils no other."""
+    return await _answer(request, requests.BatchRequest, answers.prescribe_batch)
+
+
+async def predict(request: Request) -> Response:
+    """Scores a decision of your own. Scoring a prescription reproduces its numbers."""
+    return await _answer(request, requests.PredictRequest, answers.predict)
+
+
+async def curve(request: Request) -> Response:
+    """Cost, interval and support along one decision, with the others held."""
+    return await _answer(request, requests.CurveRequest, answers.curve)
+
+
+async def _answer(request: Request, shape: type[AskedT], work: Callable[[answers.Job, AskedT], bytes]) -> Response:
+    trace = trace_of(request)
+    worker = trace.worker
+    lane = worker.batches if issubclass(shape, requests.BatchRequest) else worker.singles
+    deadline = trace.started + lane.seconds
+    await admit(trace)
+    lane.check_room()
+    # A place is taken only once the body is in, so that slow senders cannot fill the queue.
+    body = await read_body(request, deadline)
+    places = lane.enter(len(body))
+    try:
+        small = len(body) <= PARSE_ON_LOOP_BYTES
+        asked = parse(shape, body) if small else await lane.run(lambda: parse(shape, body), deadline)
+        job = answers.Job(await worker.cache.get(asked.model, deadline), body, deadline, worker.auditor is not None)
+        trace.model = str(job.loaded.stored)
+        reply = await lane.run(lambda: work(job, asked), deadline)
+        route = request.scope["route"].path
+        if worker.auditor and job.audited:
+            await worker.auditor.commit(_audit_records(job, trace, route), lane.seconds)
+    finally:
+        lane.leave(places)
+    _count(job, trace, route)
+    return Response(reply, media_type="application/json")
+
+
+def _audit_records(job: answers.Job, trace: Trace, route: str) -> list[AuditRecord]:
+    stored = job.loaded.stored
+    shared = (datetime.now(UTC), route, trace.request_id, stored.name, stored.version, trace.key_id)
+    return [AuditRecord(answer_id, *shared, asked.decode(), reply.decode()) for answer_id, asked, reply in job.audited]
+
+
+def _count(job: answers.Job, trace: Trace, route: str) -> None:
+    metrics, stored = trace.worker.metrics, job.loaded.stored
+    metrics.answers.labels(stored.name, stored.version).inc(job.answers)
+    if job.warnings or job.errors:
+        for code, count in Counter(job.warnings).items():
+            metrics.warnings.labels(stored.name, stored.version, code).inc(count)
+        for code, count in Counter(job.errors).items():
+            metrics.errors.labels(route, code).inc(count)

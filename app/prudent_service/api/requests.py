@@ -1,0 +1,86 @@
+"""Request bodies. They check the shape; the engine checks the names and the covariates' values."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, SkipValidation, WithJsonSchema, with_config
+from typing_extensions import TypeAliasType, TypedDict
+
+MAX_BODY_BYTES = 10_000_000
+MAX_CASES = 10_000
+MAX_CONSTRAINTS = 200
+
+STRICT = ConfigDict(strict=True, extra="forbid")
+
+
+@with_config(STRICT)
+class Bound(TypedDict, total=False):
+    """The least and the most allowed for one decision."""
+
+    min: FiniteFloat | None
+    max: FiniteFloat | None
+
+
+# These are named so that a model's own description can replace each with a schema that lists its fields.
+CovariateValue = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean", "null"]})]
+Covariates = TypeAliasType(
+    "Covariates", Annotated[dict[str, CovariateValue], Field(description="The case, by covariate. null is missing.")]
+)
+Decision = TypeAliasType("Decision", Annotated[dict[str, FiniteFloat], Field(description="A value for each decision.")])
+Bounds = TypeAliasType(
+    "Bounds", Annotated[dict[str, Bound], Field(description="By decision. They can only tighten the problem's own.")]
+)
+DecisionName = TypeAliasType("DecisionName", Annotated[str, Field(description="The name of a decision.")])
+Constraints = Annotated[
+    list[str] | None,
+    Field(max_length=MAX_CONSTRAINTS, description="Linear in the decisions, and added to the problem's own."),
+]
+
+
+class Body(BaseModel):
+    model_config = STRICT
+
+
+class ModelRequest(Body):
+    model: str = Field(description="`name` for the live version, `name@3` or `name@alias`.")
+
+
+class Case(Body):
+    """One case to prescribe for."""
+
+    covariates: Covariates
+    bounds: Bounds | None = None
+    constraints: Constraints = None
+
+
+class PrescribeRequest(Case, ModelRequest):
+    """A case, and the model to ask."""
+
+
+class BatchRequest(ModelRequest):
+    """Several cases for one model."""
+
+    # Each is validated alone later, so that a bad one spoils no other.
+    cases: list[SkipValidation[Case]] = Field(max_length=MAX_CASES)
+
+
+class PredictRequest(ModelRequest):
+    """A case, and a decision to score for it."""
+
+    covariates: Covariates
+    decision: Decision
+
+
+class CurveRequest(Case, ModelRequest):
+    """A case, and the decision to vary. The others are held at `decision`, or else at the prescription."""
+
+    along: DecisionName
+    decision: Decision | None = None
+    points: int = Field(default=41, ge=2, le=501)
+
+
+class AliasRequest(Body):
+    """The version that an alias should point at."""
+
+    version: int = Field(ge=1, le=999_999_999)

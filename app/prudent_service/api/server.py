@@ -1,0 +1,68 @@
+"""Runs the service: checks that it may start, then hands over to uvicorn."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+import signal
+import socket
+import sys
+import tempfile
+from contextlib import ExitStack
+
+import uvicorn
+
+from prudent_service.errors import SettingsError
+from prudent_service.registry.keys import read_keys
+from prudent_service.registry.schema import open_registry
+from prudent_service.serving.logs import JsonLog
+from prudent_service.settings import Settings
+
+
+def check_can_serve(settings: Settings) -> None:
+    """Fail early and in plain words. This also migrates a new registry, once, before any worker starts."""
+    with open_registry(settings.database_url) as database:
+        has_key = any(key.revoked_at is None for key in read_keys(database))
+    if not (has_key or settings.on_loopback or settings.open):
+        raise SettingsError(
+            f"Refusing to listen on {settings.host} with no API key: anyone could use and promote the models. "
+            "Make one with `prudent keys create`, or pass --open to run without."
+        )
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        socket.create_server((settings.host, settings.port), family=family).close()
+    except OSError as error:
+        raise SettingsError(
+            f"Cannot listen on {settings.host} port {settings.port}: {error.strerror}. Choose another with --port."
+        ) from None
+
+
+def run_server(settings: Settings) -> None:
+    """Serve until interrupted, then finish the requests in hand. `settings` must be those of the environment."""
+    # uvicorn raises the signal again once it has shut down in good order, which is no failure.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with ExitStack() as supervisor:
+        if settings.workers > 1:
+            folder = supervisor.enter_context(tempfile.TemporaryDirectory(prefix="prudent-metrics-"))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+            supervisor.enter_context(JsonLog(settings.log_level))
+            logging.getLogger("uvicorn.error").setLevel(logging.INFO)  # the level at which it reports a dead worker
+        uvicorn.run(
+            "prudent_service.api.app:create_app",
+            factory=True,
+            host=settings.host,
+            port=settings.port,
+            workers=settings.workers,
+            root_path=settings.root_path,
+            ws="none",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            # Longer than the usual proxies keep an idle connection, so that they close it and never we.
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=math.ceil(max(settings.deadline_seconds, settings.batch_deadline_seconds)) + 5,
+            # Compiling kernels holds the GIL for long stretches, which must not be taken for a hang.
+            timeout_worker_healthcheck=60,
+        )

@@ -1,0 +1,55 @@
+"""`prudent audit`: the audit trail."""
+
+from __future__ import annotations
+
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import click
+
+from prudent_service.cli.files import OUTPUT_FILE, whole_file
+from prudent_service.cli.progress import tell
+
+
+def _instant(_: click.Context, __: click.Parameter, text: str | None) -> datetime | None:
+    if text is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise click.BadParameter("Write it as 2024-12-31 or 2024-12-31T18:00.") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+@click.group()
+def audit() -> None:
+    """Export and prune the record of what the service answered."""
+
+
+@audit.command()
+@click.option("--since", metavar="TIME", callback=_instant, help="From this date or time. UTC, unless it names a zone.")
+@click.option("--until", metavar="TIME", callback=_instant, help="Up to, and not including, this date or time.")
+@click.option("--model", "name", metavar="NAME", help="Only this model's records.")
+@click.option("--out", type=OUTPUT_FILE, help="Default: standard output.")
+def export(since: datetime | None, until: datetime | None, name: str | None, out: Path | None) -> None:
+    """Write the records as JSON Lines, oldest first. They hold covariates."""
+    from prudent_service.registry.audit import export_records
+    from prudent_service.registry.schema import open_registry
+
+    count = 0
+    with open_registry() as database, whole_file(out, private=True) as stream:
+        for record in export_records(database, since=since, until=until, name=name):
+            stream.write(record.to_json() + b"\n")
+            count += 1
+    tell(f"Exported {count:,} records.")
+
+
+@audit.command()
+@click.option("--older-than", "days", type=click.IntRange(0, 36_500), required=True, metavar="DAYS")
+def prune(days: int) -> None:
+    """Delete old records for good."""
+    from prudent_service.registry.audit import prune_records
+    from prudent_service.registry.schema import open_registry
+
+    with open_registry() as database:
+        click.echo(f"Deleted {prune_records(database, datetime.now(UTC) - timedelta(days=days)):,} records.")

@@ -1,0 +1,133 @@
+"""`prudent prescribe`: streams a table of cases through a model."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from prudent.errors import DataError, PrudentError
+from prudent.results import Case, Prescription
+from prudent_service.cli.files import OUTPUT_FILE, whole_file
+from prudent_service.cli.options import jobs_option, open_model, scheduler_option
+from prudent_service.cli.progress import Progress, tell
+from prudent_service.cli.sources import Source, data_option, reads_table
+from prudent_service.cli.writers import Columns, Row, writer_for
+
+if TYPE_CHECKING:
+    from prudent import Policy
+    from prudent.data import CaseBatch
+
+Result = Prescription | PrudentError
+
+
+@click.command()
+@click.argument("model")
+@data_option("The cases, one a row.")
+@click.option("--out", type=OUTPUT_FILE, help="A .csv, .tsv, .xlsx, .parquet or .jsonl file. Default: CSV, printed.")
+@jobs_option
+@scheduler_option
+@reads_table
+def prescribe(model: str, source: Source, out: Path | None, jobs: int | None, scheduler: str | None) -> None:
+    """Prescribe for every row of a table.
+
+    MODEL is name, name@3 or name@alias. Each row comes back as it was typed, followed by its decisions. A row that
+    cannot be answered gets the reason under `error`, and spoils no other.
+    """
+    from prudent import pool
+
+    write = writer_for(out)
+    stored, policy = open_model(model)
+    if jobs:
+        pool.configure(jobs)
+    batches = source.cases(policy.describe()["covariates"])
+    first = next(batches)
+    decisions = policy.problem.decision_names
+    columns = _columns(first.columns, decisions)
+    tally = _Tally()
+    with whole_file(out) as stream, Progress("row") as progress:
+
+        def answered_rows() -> Iterator[list[Row]]:
+            for batch, results in _answer(policy, itertools.chain([first], batches), scheduler):
+                tally.add(results)
+                progress(f"Prescribing with {stored}", tally.rows, 0)
+                pairs = zip(batch.cells, results, strict=True)
+                yield [[*cells, *_cells_of(result, decisions)] for cells, result in pairs]
+
+        write(stream, columns, answered_rows())
+    tally.report(out)
+
+
+def _answer(
+    policy: Policy, batches: Iterable[CaseBatch], scheduler: str | None
+) -> Iterator[tuple[CaseBatch, list[Result]]]:
+    """Each batch with a result for every row. Only the rows that could be read go to the engine."""
+    in_flight: deque[CaseBatch] = deque()
+
+    def readable() -> Iterator[list[Case]]:
+        for batch in batches:
+            in_flight.append(batch)
+            yield [Case(case) for case in batch.cases if not isinstance(case, PrudentError)]
+
+    if scheduler:
+        from prudent.cluster import prescribe_batches
+
+        answers = prescribe_batches(policy, readable(), scheduler)
+    else:
+        answers = map(policy.prescribe_many, readable())
+    for results in answers:
+        batch, remaining = in_flight.popleft(), iter(results)
+        yield batch, [case if isinstance(case, PrudentError) else next(remaining) for case in batch.cases]
+
+
+def _columns(given: list[str], decisions: tuple[str, ...]) -> Columns:
+    numbers = [*(f"prescribed_{name}" for name in decisions), "predicted_cost", "variance", "bias"]
+    added: Columns = [*((name, float) for name in numbers), ("warnings", str), ("error", str)]
+    ours = {name for name, _ in added}
+    passed: Columns = []
+    for name in given:
+        # Two columns of one name would have a reader take yesterday's decision for today's.
+        renamed = name
+        while renamed in ours or (renamed != name and renamed in given):
+            renamed = f"input_{renamed}"
+        if renamed != name:
+            tell(f"The input's column '{name}' is written as '{renamed}', since the results use that name.")
+        passed.append((renamed, str))
+    return passed + added
+
+
+def _cells_of(result: Result, decisions: tuple[str, ...]) -> Row:
+    if isinstance(result, PrudentError):
+        return [*[None] * (len(decisions) + 3), "", str(result)]
+    numbers = (*(result.decision[name] for name in decisions), result.predicted_cost, result.variance, result.bias)
+    return [*map(float, numbers), " | ".join(f"{notice.code}: {notice.message}" for notice in result.warnings), ""]
+
+
+class _Tally:
+    def __init__(self) -> None:
+        self.rows = 0
+        self._failed = 0
+        self._first_error = ""
+        self._warnings: Counter[str] = Counter()
+
+    def add(self, results: list[Result]) -> None:
+        self.rows += len(results)
+        for result in results:
+            if isinstance(result, PrudentError):
+                self._failed += 1
+                self._first_error = self._first_error or str(result)
+            else:
+                self._warnings.update({notice.code for notice in result.warnings})
+
+    def report(self, out: Path | None) -> None:
+        tell(f"Answered {self.rows - self._failed:,} of {self.rows:,} rows" + (f", in {out}." if out else "."))
+        for code, count in self._warnings.most_common():
+            tell(f"  {count:,} with the warning {code}")
+        if self._failed and self._failed == self.rows:
+            raise DataError(f"No row could be answered. The first: {self._first_error}")
+        if self._failed:
+            tell(f"  {self._failed:,} with an error instead of a decision. The first: {self._first_error}")

@@ -1,0 +1,77 @@
+"""Models and evaluations in words."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+WIDTH = 110
+METHODS = {"doubly_robust": "doubly robust", "direct": "from a model of the outcomes alone"}
+
+
+def figure(value: float) -> str:
+    """Three significant digits or the whole number, with no exponent at everyday sizes."""
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.3g}"
+    return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
+
+
+def gain_in_brief(improvement: dict[str, float] | None) -> str:
+    if improvement is None:
+        return "not evaluated"
+    return f"{figure(improvement['estimate'])} ({figure(improvement['low'])} to {figure(improvement['high'])})"
+
+
+def model_summary(description: dict[str, Any]) -> str:
+    """From `Policy.describe()`."""
+    problem, evaluation = description["problem"], description["evaluation"]
+    sense = "maximize" if problem.get("maximize") else "minimize"
+    weights = f"{figure(description['variance_weight'])} on variance, {figure(description['bias_weight'])} on bias"
+    facts = [
+        ("Objective", textwrap.shorten(f"{sense} {problem[sense]}", 180, placeholder=" ...")),
+        ("Decisions", ", ".join(problem["decisions"])),
+        ("History", f"{description['rows']:,} rows, {len(description['covariates'])} covariates"),
+        ("Learner", f"{description['learner']}; penalty weights {weights}"),
+        *(_evaluation_facts(evaluation, sense) if evaluation else [("Gain", "not evaluated")]),
+    ]
+    return _layout(facts + _warning_facts([*description["warnings"], *(evaluation["warnings"] if evaluation else [])]))
+
+
+def evaluation_summary(evaluation: dict[str, Any], sense: str) -> str:
+    return _layout(_evaluation_facts(evaluation, sense) + _warning_facts(evaluation["warnings"]))
+
+
+def columns(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [list(header), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def _evaluation_facts(evaluation: dict[str, Any], sense: str) -> list[tuple[str, str]]:
+    gain = evaluation["improvement"]
+    logged = -evaluation["logged_cost"] if sense == "maximize" else evaluation["logged_cost"]
+    if gain["low"] > 0:
+        verdict = "Better than the past decisions, provided that nothing unrecorded drove both them and the outcomes."
+    elif gain["high"] < 0:
+        verdict = "WORSE than the past decisions. Do not act on this model."
+    else:
+        verdict = "No clear gain: these rows cannot tell this model from the past decisions."
+    interval = f"90% interval {figure(gain['low'])} to {figure(gain['high'])}"
+    return [
+        ("Gain", f"{figure(gain['estimate'])} a case ({interval}); the objective averaged {figure(logged)}"),
+        ("Judged on", f"{evaluation['rows']:,} rows; {METHODS[evaluation['method']]}"),
+        ("Supported", f"{evaluation['supported_share']:.0%} of their prescriptions"),
+        ("Verdict", verdict),
+    ]
+
+
+def _warning_facts(warnings: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    return [("Warning", text) for text in dict.fromkeys(f"{each['message']} [{each['code']}]" for each in warnings)]
+
+
+def _layout(facts: list[tuple[str, str]]) -> str:
+    return "\n".join(
+        textwrap.fill(text, WIDTH, initial_indent=f"  {label:<11}", subsequent_indent=" " * 13) for label, text in facts
+    )

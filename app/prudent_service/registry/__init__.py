@@ -1,0 +1,1 @@
+"""What the database holds: models, API keys and the audit trail. No numerical library is imported here."""

@@ -1,0 +1,70 @@
+"""Brings a database to the schema that this release expects."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from prudent_service.errors import DatabaseError
+from prudent_service.registry.database import Database
+from prudent_service.registry.tables import SCHEMA_REVISION
+from prudent_service.settings import read_settings
+
+MIGRATION_LOCK = int.from_bytes(b"prudent")
+
+
+@contextmanager
+def open_registry(url: str | None = None) -> Iterator[Database]:
+    """The registry at `url`, or the one that the settings name, ready for use.
+
+    SQLite and empty databases are migrated here. A PostgreSQL registry in use may have other
+    readers of the old schema, so changing it is left to `prudent migrate`.
+    """
+    with Database(url or read_settings().database_url) as database:
+        with database.read() as connection:
+            revision = _revision(connection)
+        if revision != SCHEMA_REVISION:
+            if revision and revision < SCHEMA_REVISION and not database.is_sqlite:
+                raise DatabaseError(f"The registry at {database} has an older schema. Run `prudent migrate`.")
+            migrate(database)
+        yield database
+
+
+def migrate(database: Database) -> bool:
+    """Apply every pending migration in one transaction, and say whether there was any."""
+    from alembic import command
+    from alembic.config import Config
+    from alembic.script import ScriptDirectory
+
+    config = Config()
+    config.set_main_option("script_location", str(migrations_folder()).replace("%", "%%"))
+    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    with database.write() as connection:
+        if not database.is_sqlite:
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(MIGRATION_LOCK)))
+        before = _revision(connection)
+        if before is not None and before not in known:
+            raise DatabaseError(
+                f"The database at {database} has schema '{before}', which this release does not know. "
+                "It belongs to a newer Prudent or to another program: upgrade Prudent, or name another database."
+            )
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")
+    return before != SCHEMA_REVISION
+
+
+def migrations_folder() -> Path:
+    """Inside the package in a wheel; at the top of a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    packaged = package / "migrations"
+    return packaged if packaged.is_dir() else package.parents[1] / "migrations"
+
+
+def _revision(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table("alembic_version"):
+        return None
+    revision: str | None = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+    return revision

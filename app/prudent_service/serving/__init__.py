@@ -1,0 +1,1 @@
+"""The state of one worker process. It knows no web framework, and is touched only from the event loop."""

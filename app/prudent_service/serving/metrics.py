@@ -1,0 +1,41 @@
+"""Prometheus metrics. Labels hold only route patterns, stored models' names and our own codes."""
+
+from __future__ import annotations
+
+import os
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.multiprocess import MultiProcessCollector
+
+LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30, 120)
+
+
+class Metrics:
+    """Counters and histograms only: they stay right when a worker dies, as a gauge would not."""
+
+    def __init__(self) -> None:
+        self._registry = CollectorRegistry()
+        self.latency = Histogram(
+            "prudent_request_duration_seconds",
+            "Time from a request's arrival to its reply.",
+            ["route"],
+            buckets=LATENCY_BUCKETS,
+            registry=self._registry,
+        )
+        self.requests = self._counter("requests", "Requests answered.", "route", "status")
+        self.errors = self._counter("errors", "Requests refused, and bad cases in batches.", "route", "code")
+        self.answers = self._counter("answers", "Cases prescribed for or scored.", "model", "version")
+        self.warnings = self._counter("warnings", "Answers that carried the warning.", "model", "version", "code")
+        self.refusals = self._counter("model_refusals", "Attempts to load a bad artifact.", "model", "version")
+        self.database_failures = self._counter("database_failures", "Failed polls of the registry.")
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(f"prudent_{name}_total", meaning, labels, registry=self._registry)
+
+    def render(self) -> bytes:
+        """The sums over all workers, if there are several."""
+        if "PROMETHEUS_MULTIPROC_DIR" not in os.environ:
+            return generate_latest(self._registry)
+        everyone = CollectorRegistry()
+        MultiProcessCollector(everyone)  # type: ignore[no-untyped-call]
+        return generate_latest(everyone)

@@ -1,0 +1,49 @@
+"""Settings, each read from the environment variable PRUDENT_<NAME>."""
+
+from __future__ import annotations
+
+import ipaddress
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, PositiveInt, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from prudent_service.errors import SettingsError
+
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+
+
+class Settings(BaseSettings):
+    """docs/deployment.md says what each one means."""
+
+    model_config = SettingsConfigDict(env_prefix="PRUDENT_", env_ignore_empty=True, frozen=True)
+
+    database_url: str = Field(default="sqlite:///prudent.db", repr=False)
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=1, le=65_535)
+    workers: PositiveInt = 1
+    threads: PositiveInt | None = None
+    open: bool = False
+    audit: bool = False
+    deadline_seconds: Seconds = 10
+    batch_deadline_seconds: Seconds = 120
+    queue_size: PositiveInt = 128
+    cache_megabytes: float = Field(default=2048, gt=0, allow_inf_nan=False)
+    root_path: str = ""
+    log_level: Annotated[Literal["info", "warning", "error"], BeforeValidator(str.lower)] = "info"
+
+    @property
+    def on_loopback(self) -> bool:
+        """Whether only this machine can reach the address. Any name but localhost counts as public."""
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+
+def read_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise SettingsError(f"PRUDENT_{str(first['loc'][0]).upper()} is wrong. {first['msg']}.") from None
