@@ -1,0 +1,41 @@
+"""How a table writes numbers and dates, where one cell alone cannot tell: 1,234 or 01/02/2024."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DECIMALS = (".", ",")
+DATE_ORDERS = ("dmy", "mdy")
+DECIMAL_ADVICE = 'Say which is the decimal mark, with --decimal . or --decimal ",".'
+DATE_ADVICE = "Say which comes first, with --date-order dmy or --date-order mdy, or write dates as 2024-12-31."
+_KEY = "prudent_notation"
+
+
+@dataclass(frozen=True, slots=True)
+class Notation:
+    """`decimal` and `date_order` are the user's word. The `likely_` ones are what the rest of the table shows,
+    and yield to a column's own evidence."""
+
+    decimal: str | None = None
+    date_order: str | None = None
+    likely_decimal: str | None = None
+    likely_date_order: str | None = None
+    # False where decimal commas are common, as in a file separated by semicolons: there 1.234 may be a thousand.
+    point_is_decimal: bool = True
+
+    def attach(self, frame: pd.DataFrame) -> None:
+        frame.attrs[_KEY] = self
+
+    @staticmethod
+    def of(table: pd.DataFrame | pd.Series[Any]) -> Notation:
+        notation = table.attrs.get(_KEY)
+        return notation if isinstance(notation, Notation) else Notation()
+
+
+def shown(first_only: int, second_only: int) -> int | None:
+    """Which of two notations a column uses, from the number of cells that can be read in only one."""
+    return None if not first_only and not second_only else int(second_only > first_only)
