@@ -14,7 +14,7 @@ from contextlib import ExitStack
 import uvicorn
 
 from prudent_service.errors import SettingsError
-from prudent_service.registry.keys import read_keys
+from prudent_service.registry.keys import has_active_key
 from prudent_service.registry.schema import open_registry
 from prudent_service.serving.logs import JsonLog
 from prudent_service.settings import Settings
@@ -23,7 +23,7 @@ from prudent_service.settings import Settings
 def check_can_serve(settings: Settings) -> None:
     """Fail early and in plain words. This also migrates a new registry, once, before any worker starts."""
     with open_registry(settings.database_url) as database:
-        has_key = any(key.revoked_at is None for key in read_keys(database))
+        has_key = has_active_key(database)
     if not (has_key or settings.on_loopback or settings.open):
         raise SettingsError(
             f"Refusing to listen on {settings.host} with no API key: anyone could use and promote the models. "

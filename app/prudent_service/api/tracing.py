@@ -64,7 +64,9 @@ class Tracing:
             else:
                 content = problem(500, "internal_error", f"Prudent failed. Its log has request {trace.request_id}.")
             if isinstance(error, DatabaseError) or not isinstance(error, PrudentError):
-                self._worker.log.event(logging.ERROR, "failure", request_id=trace.request_id, **describe_exception(error))
+                self._worker.log.event(
+                    logging.ERROR, "failure", request_id=trace.request_id, **describe_exception(error)
+                )
             trace.code = content["code"]
             if trace.status is None:
                 await problem_response(content)(scope, receive, send_traced)

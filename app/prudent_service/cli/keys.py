@@ -25,16 +25,20 @@ def keys() -> None:
     show_default=True,
     help="An admin key can also promote, and read every audit record.",
 )
+@click.option("--if-first", is_flag=True, help="Do nothing if there is an active key. For set-up scripts.")
 @json_option
-def create(name: str, scope: str, as_json: bool) -> None:
+def create(name: str, scope: str, if_first: bool, as_json: bool) -> None:
     """Make a key and print its secret, this once.
 
     NAME is a reminder of who holds it. From the first key on, the service answers only requests that have one.
     """
-    from prudent_service.registry.keys import create_key
+    from prudent_service.registry.keys import create_key, has_active_key
     from prudent_service.registry.schema import open_registry
 
     with open_registry() as database:
+        if if_first and has_active_key(database):
+            tell("There is an active key already, so none was made.")
+            return
         key, secret = create_key(database, name, scope)
     if as_json:
         print_json({"id": key.id, "name": key.name, "scope": key.scope, "key": secret})
@@ -53,7 +57,8 @@ def list_keys(as_json: bool) -> None:
     with open_registry() as database:
         found = read_keys(database)
     if as_json:
-        print_json({"keys": [{name: value for name, value in asdict(key).items() if name != "digest"} for key in found]})
+        listed = [{name: value for name, value in asdict(key).items() if name != "digest"} for key in found]
+        print_json({"keys": listed})
     elif not found:
         tell("There are no keys. `prudent keys create` makes one.")
     else:

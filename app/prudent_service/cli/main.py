@@ -40,7 +40,8 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("PRUDENT_DEBUG"):
             raise
-        sys.exit(f"Error: {_explain(error)}")
+        click.echo(f"Error: {_explain(error)}", err=True)
+        sys.exit(1)
 
 
 def _explain(error: Exception) -> str:

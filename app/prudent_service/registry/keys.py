@@ -50,6 +50,10 @@ def read_keys(database: Database) -> list[Key]:
         return [Key(*row) for row in connection.execute(api_keys.select().order_by(api_keys.c.created_at))]
 
 
+def has_active_key(database: Database) -> bool:
+    return any(key.revoked_at is None for key in read_keys(database))
+
+
 def revoke_key(database: Database, handle: str) -> Key:
     """Revoke the active key whose id, name or secret is `handle`."""
     digest = digest_of(handle.encode(errors="replace"))

@@ -32,7 +32,9 @@ def read_catalog(database: Database) -> Catalog:
     return Catalog(found)
 
 
-def add_version(database: Database, name: str, artifact: bytes, description: dict[str, Any], *, promote: bool) -> Version:
+def add_version(
+    database: Database, name: str, artifact: bytes, description: dict[str, Any], *, promote: bool
+) -> Version:
     """Store the next version of `name`. It goes live if it is the first, or if `promote`."""
     check_name(name)
     checksum = hashlib.sha256(artifact).hexdigest()
