@@ -14,6 +14,7 @@ from prudent.arrays import Flags, Floats, Ints
 from prudent.data.cells import fold
 from prudent.data.columns import Column, Kind
 from prudent.data.headers import find_column, headers_of, locate
+from prudent.data.notation import table_notices
 from prudent.errors import DataError
 from prudent.problem import Problem
 from prudent.results import Notice
@@ -76,7 +77,7 @@ def read_history(problem: Problem, frame: pd.DataFrame, schema: Sequence[Mapping
     kinds.update(dict.fromkeys(problem.categorical, "category"))
     needed = (*problem.decision_names, *problem.outcomes, *problem.formula_covariates)
     values: dict[str, pd.Series[Any]] = {}
-    notices = []
+    notices = table_notices(frame)
     for name in names:
         column = Column(cells[name], "" if name in needed or name in kinds else _IF_LABELS)
         kind = kinds.get(name) or column.kind()
@@ -112,6 +113,11 @@ def read_order(series: pd.Series[Any]) -> Floats:
     if kind == "category":
         raise DataError(f"Column '{column.name}' must hold numbers or dates, to put rows in order.", field=column.name)
     return column.days() if kind == "date" else column.numbers()
+
+
+def read_groups(series: pd.Series[Any]) -> Ints:
+    """A number for each row's label, from 0; -1 where a cell is empty."""
+    return np.asarray(Column(series).labels().codes, dtype=np.int64)
 
 
 def _check_distinct(headers: list[str], names: Sequence[str]) -> None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from prudent.results import Notice
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -12,7 +14,7 @@ DECIMALS = (".", ",")
 DATE_ORDERS = ("dmy", "mdy")
 DECIMAL_ADVICE = 'Say which is the decimal mark, with --decimal . or --decimal ",".'
 DATE_ADVICE = "Say which comes first, with --date-order dmy or --date-order mdy, or write dates as 2024-12-31."
-_KEY = "prudent_notation"
+_KEY, _NOTICES_KEY = "prudent_notation", "prudent_notices"
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +36,15 @@ class Notation:
     def of(table: pd.DataFrame | pd.Series[Any]) -> Notation:
         notation = table.attrs.get(_KEY)
         return notation if isinstance(notation, Notation) else Notation()
+
+
+def attach_notices(frame: pd.DataFrame, notices: list[Notice]) -> None:
+    frame.attrs[_NOTICES_KEY] = tuple(notices)
+
+
+def table_notices(frame: pd.DataFrame) -> list[Notice]:
+    """What `read_table` assumed or left out."""
+    return list(frame.attrs.get(_NOTICES_KEY, ()))
 
 
 def shown(first_only: int, second_only: int) -> int | None:
