@@ -10,7 +10,7 @@ import numpy as np
 
 from prudent.arrays import Floats
 from prudent.cost.program import OPERATIONS, Program, execute, new_registers
-from prudent.problem import Call, Name, Node, Number, Problem
+from prudent.problem import Call, Name, Node, Number, Problem, names_in
 
 # No formula can name this column, since a name cannot hold a backtick.
 RECORDED = "`recorded cost`"
@@ -26,6 +26,8 @@ class Cost:
     quadratic: bool  # linear in the outcomes, and at most quadratic in outcomes and decisions together
     fixed_slopes: bool  # quadratic, and no decision multiplies an outcome
     names_decisions: bool
+    separable: bool  # a sum of parts, none of which names both a decision and an outcome
+    limits: tuple[float, float]  # what the formula's form guarantees of its value, such as that a square is not negative
     observable: bool  # each past row has a cost of its own, whose mean is the objective
 
     @classmethod
@@ -47,6 +49,8 @@ class Cost:
             quadratic=linear and _degree(formula, in_outcomes | in_decisions) <= 2,
             fixed_slopes=linear and _degree(formula, dict.fromkeys(outcomes, 2) | in_decisions) <= 2,
             names_decisions=_degree(formula, in_decisions) > 0,
+            separable=_is_separable(formula, set(decisions), set(outcomes)),
+            limits=_limits(formula),
             observable=linear or not _has_inner_mean(formula),
         )
 
@@ -79,6 +83,28 @@ def _degree(node: Node, degrees: Mapping[str, int], means_are_constant: bool = F
     if node.op == "^" and isinstance(exponent, Number) and exponent.value >= 1 and exponent.value % 1 == 0:
         return inner[0] * exponent.value
     return math.inf
+
+
+def _is_separable(node: Node, decisions: set[str], outcomes: set[str]) -> bool:
+    names = names_in(node)
+    if not (isinstance(node, Call) and names & decisions and names & outcomes):
+        return True
+    return node.op in ("+", "-", "neg") and all(_is_separable(part, decisions, outcomes) for part in node.args)
+
+
+def _limits(node: Node) -> tuple[float, float]:
+    if isinstance(node, Number):
+        return node.value, node.value
+    if isinstance(node, Name):
+        return -math.inf, math.inf
+    lows, highs = zip(*map(_limits, node.args), strict=True)
+    if node.op == "neg":
+        return -highs[0], -lows[0]
+    if node.op in ("+", "mean"):
+        return sum(lows), sum(highs)
+    even_power = node.op == "^" and lows[1] == highs[1] and lows[1] % 2 == 0
+    never_negative = even_power or node.op in ("abs", "sqrt", "exp") or (node.op == "*" and min(lows) >= 0)
+    return 0.0 if never_negative else -math.inf, math.inf
 
 
 def _has_inner_mean(node: Node, outermost: bool = True) -> bool:

@@ -1,0 +1,154 @@
+"""Fitting each kind of member to one outcome. Later kinds build on earlier ones, which are fitted once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from prudent.arrays import Floats, Ints
+from prudent.learners.committee.boosting import boosting_schedule, fit_trees, forest_schedule
+from prudent.learners.committee.landmarks import fit_basis
+from prudent.learners.committee.member import IDENTITY, LOG, LOGIT, Member, Rows
+from prudent.learners.committee.polynomial import (
+    input_strengths,
+    linear_terms,
+    quadratic_terms,
+    term_columns,
+    term_groups,
+)
+from prudent.learners.committee.regression import BLOCK, BUMP, Family, Fit, fit_regression
+from prudent.sample import some_rows
+
+KINDS = ("linear", "quadratic", "linked_linear", "linked_quadratic", "kernel", "boosted", "forest")
+
+
+def link_for(y: Floats) -> int:
+    """Logit for yes/no outcomes and shares; log for counts and amounts, even if noise or returns dip below zero."""
+    if np.ptp(y) == 0:
+        return IDENTITY
+    if y.min() >= 0 and y.max() <= 1:
+        return LOGIT
+    return LOG if y.mean() > 0 and (y >= 0).mean() >= 0.9 else IDENTITY
+
+
+@dataclass(frozen=True)
+class _Polynomial:
+    terms: Ints
+    family: Family
+    fit: Fit
+
+    def member(self, y: Floats) -> Member:
+        return Member(self.terms, self.fit.values, self.family.link, self.family.limits(y))
+
+
+class Candidates:
+    def __init__(self, rows: Rows, seed: list[int]) -> None:
+        self._rows, self._seed = rows, seed
+        self._few = some_rows(len(rows), BLOCK, self._random(0))
+        self._link = link_for(rows.y)
+
+    def member(self, kind: str) -> Member:
+        rows = self._rows
+        if np.ptp(rows.y) == 0:
+            values = np.zeros((1, 1 + rows.signs.shape[1]))
+            values[0, 0] = rows.y[0]
+            return Member(np.full((1, 2), rows.inputs.shape[1]), values)
+        if kind in ("boosted", "forest"):
+            schedule = boosting_schedule(len(rows)) if kind == "boosted" else forest_schedule(len(rows))
+            return fit_trees(rows, schedule, self._random(1))
+        if kind == "kernel":
+            return self._kernel()
+        polynomial: _Polynomial = getattr(self, f"_{kind}")
+        return polynomial.member(rows.y)
+
+    @cached_property
+    def row_weights(self) -> Floats:
+        """One over each row's noise, not its square: a wrong model must still heed the noisy rows."""
+        flat = np.ones(len(self._rows))
+        if self._link == LOGIT or np.ptp(self._rows.y) == 0:
+            return flat
+        pilot = self._regress(self._terms, Family(IDENTITY, flat), self._plain)
+        errors = np.abs(self._rows.y - pilot.fit.sums)
+        if errors.mean() <= 1e-9 * self._rows.y.std():
+            return flat
+        noise = self._regress(self._terms, Family(LOG, flat, 2.0), replace(self._plain, y=errors)).fit.sums
+        weights = np.exp(-(noise - noise.mean()).clip(-1.2, 1.2))
+        return np.asarray(weights / weights.mean())
+
+    def _random(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([*self._seed, purpose])
+
+    @cached_property
+    def _plain(self) -> Rows:
+        return replace(self._rows, signs=self._rows.signs[:, :0])
+
+    @cached_property
+    def _terms(self) -> Ints:
+        return linear_terms(self._rows.take(self._few))
+
+    def _regress(self, terms: Ints, family: Family, rows: Rows, start: Floats | None = None) -> _Polynomial:
+        design, groups = partial(term_columns, terms), term_groups(terms, rows)
+        return _Polynomial(terms, family, fit_regression(design, groups, rows, family, self._random(2), start))
+
+    @cached_property
+    def _linear(self) -> _Polynomial:
+        return self._regress(self._terms, Family(IDENTITY, self.row_weights), self._rows)
+
+    @cached_property
+    def _linked_linear(self) -> _Polynomial:
+        if self._link == IDENTITY:
+            return self._linear
+        family = Family(self._link, np.ones(len(self._rows)))
+        if self._link == LOGIT:
+            return self._regress(self._terms, family, self._rows)
+        sums = self._regress(self._terms, family, self._plain).fit.sums
+        errors = np.abs(self._rows.y - np.exp(sums))
+        # How the noise grows with the mean, from five slices of the rows.
+        slices = np.array_split(np.argsort(sums, kind="stable"), 5)
+        levels = np.array([sums[each].mean() for each in slices])
+        noises = np.log([errors[each].mean() + 1e-9 * self._rows.y.mean() for each in slices])
+        slope = (levels - levels.mean()) @ noises / (5 * levels.var() + 1e-9)
+        return self._regress(self._terms, replace(family, power=float(np.clip(2 * slope, 0, 2))), self._rows, sums)
+
+    @cached_property
+    def _quadratic(self) -> _Polynomial:
+        return self._extend(self._linear)
+
+    @cached_property
+    def _linked_quadratic(self) -> _Polynomial:
+        return self._quadratic if self._link == IDENTITY else self._extend(self._linked_linear)
+
+    def _extend(self, linear: _Polynomial) -> _Polynomial:
+        few = self._rows.take(self._few)
+        residuals, weights = linear.family.linearise(self._rows.y, linear.fit.sums)
+        strengths = input_strengths(linear.terms, linear.fit.values, few.inputs)
+        terms = quadratic_terms(few, linear.terms, strengths, (weights * residuals)[self._few])
+        return self._regress(terms, linear.family, self._rows, linear.fit.sums)
+
+    def _expected_error(self, model: _Polynomial) -> float:
+        errors = (self._rows.y - model.family.mean(model.fit.sums)) ** 2
+        return float(self.row_weights @ errors * (1 + 2 * model.fit.freedom / len(errors)))
+
+    def _kernel(self) -> Member:
+        """Linear terms plus a Gaussian process, under whichever link suited the quadratic model."""
+        rows, linear, quadratic = self._rows, self._linear, self._quadratic
+        if self._link == LOGIT or self._expected_error(self._linked_quadratic) < self._expected_error(quadratic):
+            linear, quadratic = self._linked_linear, self._linked_quadratic
+        family, terms = linear.family, linear.terms
+        strengths = input_strengths(quadratic.terms, quadratic.fit.values, rows.inputs[self._few])
+        residuals, weights = family.linearise(rows.y, quadratic.fit.sums)
+        residuals = residuals + quadratic.fit.sums - linear.fit.sums
+        residuals -= weights @ residuals / len(rows)
+        basis = fit_basis(rows.inputs, rows.decisions, strengths, residuals, weights, self._random(3))
+
+        def design(inputs: Floats) -> Floats:
+            return np.hstack([term_columns(terms, inputs), basis.columns(inputs)])
+
+        groups = np.r_[term_groups(terms, rows), np.full(len(basis.landmarks), BUMP)]
+        values = fit_regression(design, groups, rows, family, self._random(4), quadratic.fit.sums).values
+        inverse_lengths, landmarks = np.zeros(len(strengths)), np.zeros((len(basis.landmarks), len(strengths)))
+        inverse_lengths[basis.used], landmarks[:, basis.used] = basis.inverse_lengths, basis.landmarks
+        heights = basis.whitening @ values[len(terms) :]
+        return Member(terms, values[: len(terms)], family.link, family.limits(rows.y), inverse_lengths, landmarks, heights)

@@ -1,0 +1,80 @@
+"""Fitting a committee: the outcomes' means and, where the cost needs them, their spreads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from prudent.arrays import Floats, Ints
+from prudent.cost.program import Shocks
+from prudent.cost.scenarios import fit_shocks
+from prudent.cost.shape import Cost
+from prudent.learners.committee.candidates import KINDS
+from prudent.learners.committee.ensemble import pack, range_of
+from prudent.learners.committee.member import Seat
+from prudent.learners.committee.model import Committee
+from prudent.learners.committee.stacking import Task, seat_members, select
+from prudent.learners.nearest import MAX_ANCHORS
+from prudent.problem import Problem
+from prudent.sample import Sample, some_rows, spread_of
+from prudent.workers import Workers
+
+DRAWS = 23
+SPREAD_KINDS = ("linear", "linked_linear", "linked_quadratic", "forest")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What cross-validation found. With it, a committee can be fitted to other rows at a fraction of the cost."""
+
+    weights: Floats  # (outcomes, KINDS)
+    rows: Ints
+    residuals: Floats  # (rows, outcomes), out of fold
+    spread_seats: list[Seat]
+    least_spreads: Floats
+    shocks: Shocks
+
+    def members(self, outcomes: Sequence[str]) -> dict[str, dict[str, float]]:
+        return {
+            outcome: {kind: round(float(share), 3) for kind, share in zip(KINDS, shares, strict=True) if share}
+            for outcome, shares in zip(outcomes, self.weights, strict=True)
+        }
+
+
+def find_recipe(problem: Problem, sample: Sample, kinds: Sequence[str], seed: int, workers: Workers) -> Recipe:
+    task = _task(sample, seed)
+    means = select(task, kinds, workers)
+    y = sample.y[means.rows]
+    residuals, seats = y - means.predictions, []
+    typical = np.maximum(np.abs(residuals).mean(axis=0), 1e-12 * spread_of(y))
+    standardised = residuals
+    if Cost.of(problem).program.needs_spread:
+        task = replace(task.take(means.rows), targets=np.abs(residuals), stage="Modelling the outcomes' spread")
+        spreads = select(task, SPREAD_KINDS, workers)
+        seats = seat_members(task, spreads.weights, DRAWS, workers, y.shape[1])
+        standardised = residuals / np.maximum(spreads.predictions, typical / 10)
+        # Scenarios keep the size that the spread was fitted to; the noise in that fit would inflate them.
+        standardised /= np.maximum(np.abs(standardised).mean(axis=0), 1e-300)
+    shocks = fit_shocks(y, standardised, np.random.default_rng([seed, 2]))
+    return Recipe(means.weights, means.rows, residuals, seats, typical / 10, shocks)
+
+
+def fit_committee(sample: Sample, recipe: Recipe, seed: int, workers: Workers) -> Committee:
+    task = _task(sample, seed)
+    seats = seat_members(task, recipe.weights, DRAWS, workers)
+    anchors = task.inputs[some_rows(len(sample), MAX_ANCHORS, np.random.default_rng([seed, 3]))]
+    return Committee(
+        "outcomes",
+        pack(seats + recipe.spread_seats, range_of(task.inputs)),
+        recipe.least_spreads,
+        recipe.shocks,
+        np.ascontiguousarray(anchors.T),
+        sample.center,
+        sample.scale,
+    )
+
+
+def _task(sample: Sample, seed: int) -> Task:
+    return Task(sample.inputs(), sample.z.shape[1], sample.y, sample.clusters, seed, "Modelling the outcomes")

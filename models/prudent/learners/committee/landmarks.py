@@ -1,0 +1,118 @@
+"""A Gaussian process on landmark rows, with a length scale for each input.
+
+The kernel is rational quadratic, (1 + distance^2 / 4)^-2: it mixes several scales, and needs no exponential.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+from scipy.optimize import minimize
+
+from prudent.arrays import Floats, Ints
+from prudent.sample import some_rows
+
+MAX_COVARIATES = 12
+MAX_LANDMARKS = 160
+SEARCH_LANDMARKS = 56
+SEARCH_ROWS = 3000
+
+
+@dataclass(frozen=True)
+class Basis:
+    used: Ints
+    inverse_lengths: Floats  # of the inputs used
+    landmarks: Floats  # scaled
+    whitening: Floats  # bumps @ whitening have independent priors
+
+    def columns(self, inputs: Floats) -> Floats:
+        return np.asarray(_closeness(inputs[:, self.used] * self.inverse_lengths, self.landmarks) ** 2 @ self.whitening)
+
+
+def fit_basis(
+    inputs: Floats, decisions: int, strengths: Floats, residuals: Floats, weights: Floats, rng: np.random.Generator
+) -> Basis:
+    """Scales and landmarks for what a linear model left in `residuals`."""
+    d, rows = inputs.shape[1] - decisions, some_rows(len(inputs), SEARCH_ROWS, rng)
+    used = np.r_[np.sort(np.argsort(-strengths[:d], kind="stable")[:MAX_COVARIATES]), np.arange(d, d + decisions)]
+    points, roots = inputs[np.ix_(rows, used)], np.sqrt(weights[rows])
+    response = roots * residuals[rows]
+    response = response / (response.std() + 1e-300)
+    anchors = points[some_rows(len(points), SEARCH_LANDMARKS, rng)]
+    start = np.r_[np.full(len(used), np.log(1.2 / np.sqrt(len(used) + 1))), 0.0]
+    found = minimize(
+        _surprise,
+        start,
+        (points, anchors, response, roots, decisions),
+        "L-BFGS-B",
+        jac=True,
+        bounds=[(-5.0, 1.5)] * len(used) + [(-9.0, 7.0)],
+        options={"maxfun": 22, "maxiter": 18, "ftol": 1e-4},
+    )
+    inverse_lengths = np.exp(found.x[:-1])
+    landmarks = _spread_out((points * inverse_lengths)[some_rows(len(points), 1000, rng)])
+    factor = np.linalg.cholesky(_closeness(landmarks, landmarks) ** 2 + 1e-8 * np.eye(len(landmarks)))
+    return Basis(used, inverse_lengths, landmarks, solve_triangular(factor, np.eye(len(factor)), lower=True).T)
+
+
+def _closeness(points: Floats, landmarks: Floats) -> Floats:
+    """The root of the kernel."""
+    result = points @ (-0.5 * landmarks.T)
+    result += (1 + np.einsum("ij,ij->i", points, points) / 4)[:, None]
+    result += np.einsum("ij,ij->i", landmarks, landmarks) / 4
+    return np.asarray(np.reciprocal(result, out=result))
+
+
+def _surprise(
+    logs: Floats, points: Floats, anchors: Floats, y: Floats, roots: Floats, decisions: int
+) -> tuple[float, Floats]:
+    """The negative log posterior of the log inverse lengths and the log noise ratio, with its gradient."""
+    lengths, ratio, rows, size = np.exp(logs[:-1]), np.exp(logs[-1]), len(y), len(anchors)
+    points, anchors = points * lengths, anchors * lengths
+    near, among = _closeness(points, anchors), _closeness(anchors, anchors)
+    bumps, prior = near * near, among**2 + 1e-5 * np.eye(size)
+    bumps *= roots[:, None]
+    (inverse, log_size), (prior_inverse, prior_log_size) = _invert(bumps.T @ bumps + ratio * prior), _invert(prior)
+    heights = inverse @ (y @ bumps)
+    residuals = y - bumps @ heights
+    left = max(float(y @ residuals), 1e-9)
+    value = (rows * np.log(left / rows) + log_size - prior_log_size - size * logs[-1]) / 2
+
+    by_bump = bumps @ inverse
+    by_bump -= np.outer(rows / left * residuals, heights)
+    by_bump *= bumps
+    by_bump *= near
+    by_prior = ratio * (rows / left * np.outer(heights, heights) + inverse) / 2
+    gradient = np.zeros(len(logs))
+    gradient[-1] = (by_prior * prior).sum() - size / 2
+    for slopes, sources in ((by_bump, points), ((by_prior - prior_inverse / 2) * among**3, anchors)):
+        gradient[:-1] -= slopes.sum(axis=1) @ sources**2 + slopes.sum(axis=0) @ anchors**2
+        gradient[:-1] += 2 * ((slopes @ anchors) * sources).sum(axis=0)
+
+    # An exponential prior switches useless inputs off; the log term keeps a decision from being switched off lightly.
+    pull = np.r_[np.zeros(len(lengths) - decisions), np.ones(decisions)]
+    value += 2 * lengths.sum() - pull @ logs[:-1]
+    gradient[:-1] += 2 * lengths - pull
+    return float(value), gradient
+
+
+def _invert(matrix: Floats) -> tuple[Floats, float]:
+    """The inverse and the log determinant."""
+    factor, _ = lapack.dpotrf(matrix, lower=True)
+    half, _ = lapack.dtrtri(factor, lower=True)
+    return half.T @ half, float(2 * np.log(np.abs(np.diag(factor)) + 1e-300).sum())
+
+
+def _spread_out(points: Floats) -> Floats:
+    """Pivoted Cholesky: each landmark is the point that those before it explain least."""
+    unexplained, factor = np.ones(len(points)), np.zeros((MAX_LANDMARKS, len(points)))
+    chosen: list[int] = []
+    while len(chosen) < MAX_LANDMARKS and unexplained.mean() > 2e-4:
+        pivot, count = int(unexplained.argmax()), len(chosen)
+        column = _closeness(points, points[pivot : pivot + 1])[:, 0] ** 2 - factor[:count, pivot] @ factor[:count]
+        factor[count] = column / np.sqrt(unexplained[pivot])
+        unexplained = unexplained - factor[count] ** 2
+        chosen.append(pivot)
+    return points[chosen]

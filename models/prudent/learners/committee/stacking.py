@@ -1,0 +1,122 @@
+"""Weighting the kinds of member by their error on held-out rows, and fitting those that earn a seat."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from prudent.arrays import Floats, Ints
+from prudent.learners.committee.candidates import KINDS, Candidates, link_for
+from prudent.learners.committee.ensemble import pack, predict_rows, range_of
+from prudent.learners.committee.member import IDENTITY, Rows, Seat
+from prudent.sample import deal_folds, independent_units, some_rows
+from prudent.workers import Workers
+
+FOLDS = 4
+MAX_SELECTION_ROWS = 20_000
+MIN_WEIGHT = 0.04
+RESAMPLES = 40
+
+
+@dataclass(frozen=True)
+class Task:
+    """Predict each column of `targets` from `inputs`, whose last `decisions` columns are the decisions."""
+
+    inputs: Floats
+    decisions: int
+    targets: Floats
+    clusters: Ints
+    seed: int
+    stage: str
+
+    def take(self, rows: Ints) -> Task:
+        return Task(self.inputs[rows], self.decisions, self.targets[rows], self.clusters[rows], self.seed, self.stage)
+
+    def rows_for(self, output: int, draws: int) -> Rows:
+        signs = np.empty((len(self.inputs), 0), np.int8)
+        if draws:
+            units = independent_units(self.clusters, 3 * FOLDS)
+            signs = (2 * np.random.default_rng([self.seed, 1]).integers(2, size=(units.max() + 1, draws), dtype=np.int8) - 1)[units]
+        return Rows(self.inputs, self.decisions, np.ascontiguousarray(self.targets[:, output]), signs)
+
+
+@dataclass(frozen=True)
+class Selection:
+    weights: Floats  # (outputs, KINDS)
+    rows: Ints  # those that took part
+    predictions: Floats  # (rows, outputs), each from members that did not see the row
+
+
+def select(task: Task, kinds: Sequence[str], workers: Workers) -> Selection:
+    rng = np.random.default_rng([task.seed, 0])
+    rows = some_rows(len(task.inputs), MAX_SELECTION_ROWS, rng)
+    task, outputs = task.take(rows), task.targets.shape[1]
+    folds = deal_folds(task.clusters, FOLDS, rng)
+    held = [np.flatnonzero(folds == fold) for fold in range(FOLDS)]
+    if task.decisions and len(kinds) > 1:
+        held.append(_rarest_quarter(task.inputs, task.decisions))
+    trials = [(output, part, _kinds_for(task.targets[:, output], kinds)) for output in range(outputs) for part in held]
+    results = workers.map(_predict_held_out, task, trials, task.stage)
+
+    judged, units = np.concatenate(held), independent_units(task.clusters, 3 * FOLDS)
+    weights, predictions = np.zeros((outputs, len(KINDS))), np.empty(task.targets.shape)
+    for output in range(outputs):
+        opinions = np.vstack(results[output * len(held) : (output + 1) * len(held)])
+        row_weights = Candidates(task.rows_for(output, 0), [task.seed, output]).row_weights[judged]
+        errors = (opinions - task.targets[judged, output, None]) * np.sqrt(row_weights)[:, None]
+        shares = _stack(errors, units[judged], rng)
+        weights[output, [KINDS.index(kind) for kind in trials[output * len(held)][2]]] = shares
+        predictions[judged[: len(rows)], output] = opinions[: len(rows)] @ shares
+    return Selection(weights, rows, predictions)
+
+
+def seat_members(task: Task, weights: Floats, draws: int, workers: Workers, first_output: int = 0) -> list[Seat]:
+    """Fit to all the rows each kind that has a weight."""
+    orders = [(output, first_output + output, shares, draws) for output, shares in enumerate(weights)]
+    return [seat for seats in workers.map(_seat_output, task, orders, task.stage + ", all rows") for seat in seats]
+
+
+def _kinds_for(y: Floats, kinds: Sequence[str]) -> list[str]:
+    """Where no link applies, a linked kind would only repeat the plain one."""
+    if link_for(y) != IDENTITY:
+        return list(kinds)
+    return list(dict.fromkeys(kind.removeprefix("linked_") for kind in kinds))
+
+
+def _rarest_quarter(inputs: Floats, decisions: int) -> Ints:
+    """The rows whose decisions were least usual. Predicting them from the rest is a trial of extrapolation."""
+    x, u = np.column_stack([inputs[:, :-decisions], np.ones(len(inputs))]), inputs[:, -decisions:]
+    residuals = u - x @ np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ u)
+    precision = np.linalg.inv(residuals.T @ residuals / len(u) + 1e-6 * np.eye(decisions))
+    return np.sort(np.argsort(-((residuals @ precision) * residuals).sum(axis=1), kind="stable")[: len(u) // 4])
+
+
+def _predict_held_out(task: Task, trial: tuple[int, Ints, list[str]]) -> Floats:
+    output, held, kinds = trial
+    rows = task.rows_for(output, 0).take(np.setdiff1d(np.arange(len(task.inputs)), held))
+    candidates = Candidates(rows, [task.seed, output, int(held.sum())])
+    seats = [Seat(place, 0, 1.0, candidates.member(kind)) for place, kind in enumerate(kinds)]
+    return predict_rows(pack(seats, range_of(rows.inputs)), np.ascontiguousarray(task.inputs[held]), len(kinds))
+
+
+def _stack(errors: Floats, units: Ints, rng: np.random.Generator) -> Floats:
+    """Weights that sum to one and minimise the squared error, averaged over resamples so that close rivals share."""
+    errors, kinds = errors / (np.sqrt((errors**2).sum(axis=0).min()) + 1e-300), errors.shape[1]
+    total = np.zeros(kinds)
+    for _ in range(RESAMPLES):
+        gram = (errors.T * rng.exponential(size=units.max() + 1)[units]) @ errors
+        root = np.linalg.cholesky(gram + np.diag(1e-9 * (1 + np.diag(gram)))).T
+        # The row of ones fixes only the solution's size, which the division undoes.
+        shares = nnls(np.vstack([root, np.ones(kinds)]), np.r_[np.zeros(kinds), 1.0], maxiter=1000)[0]
+        total += shares / shares.sum()
+    total[total < MIN_WEIGHT * RESAMPLES] = 0
+    return total / total.sum()
+
+
+def _seat_output(task: Task, order: tuple[int, int, Floats, int]) -> list[Seat]:
+    column, output, shares, draws = order
+    candidates = Candidates(task.rows_for(column, draws), [task.seed, output])
+    return [Seat(output, kind, share, candidates.member(KINDS[kind])) for kind, share in enumerate(shares) if share]

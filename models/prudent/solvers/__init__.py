@@ -1,0 +1,1 @@
+"""Minimising a surface's penalised cost over a region."""

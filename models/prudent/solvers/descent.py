@@ -1,0 +1,124 @@
+"""Coordinate descent from one start: whole lines first, then ever smaller moves.
+
+Every trial point is repaired into the region, so a move along one decision slides along constraints and equalities.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from prudent.arrays import Floats
+from prudent.compiled import kernel
+from prudent.learners.surface import Surface, promising_values, score
+from prudent.solvers.region import Region, free_span, repair
+
+# The search ends when its moves are this share of a decision's range.
+PRECISION = 1e-4
+VALUE, ROUND_VALUE, MOVES = range(3)
+
+
+class Walker(NamedTuple):
+    """A search that can be paused, so that its caller can watch a deadline."""
+
+    z: Floats
+    round_start: Floats
+    windows: Floats  # the size of each decision's next small move
+    state: Floats  # the penalised cost at z, that at round_start, and the number of moves made
+
+
+@kernel
+def penalized(surface: Surface, penalties: Floats, points: Floats) -> Floats:
+    """Infinite where the cost has no value."""
+    scores, values = score(surface, points, penalties[1] > 0), np.empty(len(points))
+    for index in range(len(points)):
+        value = scores[index, 0] + penalties[0] * math.sqrt(scores[index, 1]) + penalties[1] * scores[index, 2]
+        values[index] = value if math.isfinite(value) else np.inf
+    return values
+
+
+@kernel
+def _try(surface: Surface, region: Region, penalties: Floats, walker: Walker, axis: int, values: Floats) -> None:
+    """Try each value of one decision, go to the best, and overwrite the values with their costs.
+
+    With `axis` -1, the values are multiples of the last round's whole move.
+    """
+    z, count = walker.z, 0
+    points, sources = np.empty((len(values), len(z))), np.empty(len(values), np.int64)
+    for index in range(len(values)):
+        for j in range(len(z)):
+            points[count, j] = z[j] + values[index] * (z[j] - walker.round_start[j]) if axis < 0 else z[j]
+        if axis >= 0:
+            points[count, axis] = values[index]
+        values[index], differs = np.inf, False
+        if repair(region, points[count], axis):
+            for j in range(len(z)):
+                differs = differs or points[count, j] != z[j]
+        sources[count] = index
+        count += differs
+    if count:
+        costs = penalized(surface, penalties, points[:count])
+        for index in range(count):
+            values[sources[index]] = costs[index]
+            if costs[index] + 1e-13 * abs(costs[index]) < walker.state[VALUE]:
+                walker.state[VALUE] = costs[index]
+                for j in range(len(z)):
+                    z[j] = points[index, j]
+
+
+@kernel
+def _line_values(surface: Surface, region: Region, penalties: Floats, z: Floats, axis: int, grid: int) -> Floats:
+    least, most = free_span(region, z, axis)
+    suggested, step = promising_values(surface, penalties, z, axis, least, most), region.step[axis]
+    low, span = region.low[axis], region.high[axis] - region.low[axis]
+    if step and grid:
+        grid = min(grid, int(span / step + 1.5))
+    values = np.empty(grid + len(suggested) * (2 if step else 1))
+    for index in range(grid):
+        values[index] = low + span * index / max(grid - 1, 1)
+    for index in range(len(suggested)):
+        values[grid + index] = suggested[index] - step / 2
+        if step:
+            values[grid + len(suggested) + index] = suggested[index] + step / 2
+    return values
+
+
+@kernel
+def advance(
+    surface: Surface, region: Region, penalties: Floats, walker: Walker, grid: int, rounds: int, moves: int
+) -> bool:
+    """Make up to `moves` moves; true once finished. Lines are tried at `grid` points, or if it is -1, only nearby."""
+    z, state, windows, p = walker.z, walker.state, walker.windows, len(walker.z)
+    for _ in range(moves):
+        axis = int(state[MOVES]) % p
+        start, span, window = z[axis], region.high[axis] - region.low[axis], windows[axis]
+        if grid >= 0 and span > 0:
+            _try(surface, region, penalties, walker, axis, _line_values(surface, region, penalties, z, axis, grid))
+        elif grid < 0 and window > 0:
+            reach, middle, values = max(window, region.step[axis]), state[VALUE], np.empty(2)
+            values[0], values[1] = start - reach, start + reach
+            _try(surface, region, penalties, walker, axis, values)
+            bend = values[0] + values[1] - 2 * middle
+            if 0 < bend < np.inf:  # the lowest point of the parabola through the three
+                values[0] = start + reach * min(max((values[0] - values[1]) / (2 * bend), -4.0), 4.0)
+                _try(surface, region, penalties, walker, axis, values[:1])
+            windows[axis] = max(window / 3, min(abs(z[axis] - start), 2 * reach))
+        state[MOVES] += 1
+        if axis < p - 1:
+            continue
+        improved, settled = state[VALUE] < state[ROUND_VALUE], True
+        if improved and p > 1:  # a valley that lies across the axes is followed by repeating the round's move
+            values = np.empty(3)
+            values[0], values[1], values[2] = 0.5, 1.5, 4.0
+            _try(surface, region, penalties, walker, np.int64(-1), values)
+        for j in range(p):
+            finest = max(PRECISION * (region.high[j] - region.low[j]), region.step[j] / 3.5)
+            settled = settled and windows[j] <= finest
+            windows[j] = max(windows[j], min(abs(z[j] - walker.round_start[j]), 4 * windows[j]) / 2)
+            walker.round_start[j] = z[j]
+        state[ROUND_VALUE] = state[VALUE]
+        if state[MOVES] >= rounds * p or (settled if grid < 0 else not improved):
+            return True
+    return False

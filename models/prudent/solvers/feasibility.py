@@ -1,0 +1,81 @@
+"""Finding one point of a region, or showing that it has none."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+
+from prudent import pool
+from prudent.arrays import Floats
+from prudent.errors import LimitError
+from prudent.problem import FeasibleSet
+from prudent.solvers.region import Region, cloud, project, repair
+
+MAX_SECONDS = 10.0
+NO_GAPS = np.empty((0, 3))
+
+
+def region_of(feasible: FeasibleSet, center: Floats, scale: Floats) -> Region:
+    rows, lower, upper = feasible.rows, feasible.lower, feasible.upper
+    if len(rows):
+        largest = np.abs(rows).max(axis=1)  # divided out first, so that squares cannot overflow
+        rows = rows / largest[:, None]
+        shift, lengths = rows @ center, np.linalg.norm(rows * scale, axis=1)
+        with np.errstate(over="ignore"):
+            lower, upper = (lower / largest - shift) / lengths, (upper / largest - shift) / lengths
+        rows = rows * scale / lengths[:, None]
+    return Region(feasible.low, feasible.high, feasible.origin, feasible.step, center, scale, rows, lower, upper, NO_GAPS)
+
+
+def find_point(region: Region, near: Floats, deadline: float | None) -> Floats | None:
+    """A point of the region close to `near`. None is a proof that there is none, unless the region has gaps."""
+    z = near.copy()
+    if repair(region, z, -1):
+        return z
+    if not project(region, region.low, region.high, z):
+        return None
+    if region.step.any():
+        z = _nearest_on_grid(region, near, deadline)
+        if z is None or repair(region, z, -1):
+            return z
+    others = cloud(region, 64)
+    return others[(((others - near) / region.scale) ** 2).sum(axis=1).argmin()] if len(others) else None
+
+
+def _nearest_on_grid(region: Region, near: Floats, deadline: float | None) -> Floats | None:
+    """A mixed-integer program in k, where z = low + k * unit, and in each decision's distance from `near`."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    p, stepped = len(near), region.step > 0
+    unit = np.where(stepped, region.step, region.scale)
+    most = (region.high - region.low) / unit
+    slopes, offsets = np.diag(unit / region.scale), (region.low - region.center) / region.scale
+    target = (near - region.low) / region.scale
+    rows = region.rows @ slopes
+    # Scaled up so that the solver's tolerance, which is looser than ours, cannot admit a point that misses a limit.
+    limits = [
+        LinearConstraint(
+            1e3 * np.hstack([rows, 0 * rows]),
+            1e3 * (region.lower - region.rows @ offsets),
+            1e3 * (region.upper - region.rows @ offsets),
+        ),
+        LinearConstraint(np.block([[slopes, np.eye(p)], [-slopes, np.eye(p)]]), np.r_[target, -target], np.inf),
+    ]
+    seconds = MAX_SECONDS if deadline is None else min(MAX_SECONDS, max(deadline - time.monotonic(), 0.0) + 0.01)
+    found = milp(
+        np.r_[np.zeros(p), np.ones(p)],
+        constraints=limits,
+        integrality=np.r_[stepped, np.zeros(p)],
+        bounds=Bounds(0, np.r_[np.where(stepped, most.round(), most), np.full(p, np.inf)]),
+        options={"time_limit": seconds, "mip_rel_gap": 0.1},
+    )
+    pool.check_deadline(deadline)
+    if found.status == 2:
+        return None
+    if found.status != 0:
+        raise LimitError(
+            f"No decision that satisfies the steps and constraints was settled on within {MAX_SECONDS:g} seconds.",
+            field="constraints",
+        )
+    return np.asarray(region.low + unit * np.where(stepped, found.x[:p].round(), found.x[:p]))

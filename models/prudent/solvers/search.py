@@ -1,0 +1,86 @@
+"""Multi-start search, for any surface. It proves nothing, unless the region is small enough to list."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from prudent import pool
+from prudent.arrays import Floats
+from prudent.learners.forest_surface import ForestSurface
+from prudent.learners.surface import Surface
+from prudent.solvers.descent import VALUE, Walker, advance, penalized
+from prudent.solvers.region import Region, cloud, keep_allowed
+
+MAX_LISTED = 1024
+POLISH_ROUNDS = 40
+# From this many decisions on, a start is worth handing to another thread.
+POOLED_DECISIONS = 8
+
+
+class Solution(NamedTuple):
+    z: Floats
+    optimal: bool
+
+
+class _Effort(NamedTuple):
+    cloud: int
+    starts: int
+    grid: int
+    rounds: int
+
+
+def list_all(surface: Surface, region: Region, penalties: Floats) -> Solution | None:
+    """The best of all the region's points, if every decision has steps and there are few combinations."""
+    spans = (region.high - region.low).tolist()
+    if any(span > 0 and not step for span, step in zip(spans, region.step.tolist(), strict=True)):
+        return None
+    counts = [round(span / step) + 1 if step else 1 for span, step in zip(spans, region.step.tolist(), strict=True)]
+    if math.prod(counts) > MAX_LISTED:
+        return None
+    strides = np.cumprod([1, *counts[:-1]])
+    places = np.arange(math.prod(counts))[:, None] // strides % counts
+    points = keep_allowed(region, region.low + places * region.step, False)
+    if not len(points):
+        return None
+    values = penalized(surface, penalties, points)
+    ties = points[values == values.min()]
+    return Solution(ties[len(ties) // 2], True)
+
+
+def search(surface: Surface, region: Region, penalties: Floats, starts: Floats, deadline: float | None) -> Solution:
+    """`starts` lie in the region; the first wins a tie."""
+    effort, p = _effort(surface, region), len(region.low)
+    points = np.concatenate([starts, cloud(region, effort.cloud)])
+    pool.check_deadline(deadline)
+    values = penalized(surface, penalties, points)
+    moves = max(20_000 // (p * p * (1 + len(region.rows) // 8)), 1)
+
+    def walk(z: Floats, value: float, grid: int, rounds: int) -> Walker:
+        windows = (region.high - region.low) / (2 * max(effort.grid, 12))
+        walker = Walker(z.copy(), z.copy(), windows, np.array([value, value, 0.0]))
+        pool.check_deadline(deadline)
+        while not advance(surface, region, penalties, walker, grid, rounds, moves):
+            pool.check_deadline(deadline)
+        return walker
+
+    def along_lines(index: int) -> Walker:
+        return walk(points[index], values[index], effort.grid, effort.rounds)
+
+    chosen = values.argsort(kind="stable")[: effort.starts].tolist()
+    walkers = pool.map_ordered(along_lines, chosen) if p >= POOLED_DECISIONS else list(map(along_lines, chosen))
+    best = min(walkers, key=lambda walker: walker.state[VALUE])
+    return Solution(walk(best.z, best.state[VALUE], -1, POLISH_ROUNDS).z, False)
+
+
+def _effort(surface: Surface, region: Region) -> _Effort:
+    p = len(region.low)
+    if p == 1:
+        return _Effort(0, 1, 64, 1)
+    if isinstance(surface, ForestSurface):
+        # The sweep sees every cell on a line, but neither slides along a constraint nor knows the outcomes' spread.
+        needs_grid = len(region.rows) > 0 or surface.program.needs_spread
+        return _Effort(128, 8, 10 if needs_grid else 0, 6)
+    return _Effort(40, 3, 16 if p == 2 else 9, 2 if p <= 3 else 1)
