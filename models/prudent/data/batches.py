@@ -23,6 +23,7 @@ class Reading:
     options: ReadOptions
     batch_rows: int
     expected: Sequence[str] = ()  # names that help to find the header
+    categories: set[str] = field(default_factory=set)  # folded; a row that starts with one is not a total
     notices: list[Notice] = field(default_factory=list)
     point_is_decimal: bool = True
     # Rows of the batches so far, by number, until the consumer takes them out.

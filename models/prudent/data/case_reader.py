@@ -7,7 +7,9 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from prudent.data.cells import GAPS, fold, number_readings
+import numpy as np
+
+from prudent.data.cells import GAPS, fold, label_of, number_readings, percent_is_fraction
 from prudent.data.dates import date_readings, date_text
 from prudent.data.headers import absent, headers_of, locate, name_key
 from prudent.data.notation import DATE_ADVICE, DATE_ORDERS, DECIMAL_ADVICE, DECIMALS, Notation, shown
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Schema = Sequence[Mapping[str, Any]]
+_LEFT_AS_IS = (str, type(None), float, list, dict, np.ndarray)
 
 
 class CaseReader:
@@ -75,11 +78,12 @@ class _TypedColumn:
         self._side = choices.index(given) if given else None
         self._likely = choices.index(likely) if likely else None
         self._point_is_decimal = self._type == "number" and notation.point_is_decimal
-        self._takes_percent = self._type == "number" and max(-entry["min"], entry["max"]) <= 2
+        self._range = (entry["min"], entry["max"]) if self._type == "number" else (0, 1)
 
     def read(self, cells: Sequence[Any]) -> Sequence[Any]:
         if self._type == "category":
-            return cells
+            # A time of day or a UUID is a label. What is left as it is, `encode` reads or refuses.
+            return [cell if isinstance(cell, _LEFT_AS_IS) else label_of(cell) for cell in cells]
         readings = {text: self._readings(text) for text in {cell for cell in cells if isinstance(cell, str)}}
         if self._side is None:
             lone = [math.isnan(first) for first, second in readings.values() if math.isnan(first) != math.isnan(second)]
@@ -96,8 +100,8 @@ class _TypedColumn:
         value = second if side else first
         if math.isnan(value):
             return self._refusal(f"is not written like the rest of its column. {self._advice}")
-        if "%" in text and not self._takes_percent:
-            return self._refusal("has a % sign, but the history did not hold fractions. Write it as a plain number.")
+        if "%" in text and not percent_is_fraction(value, *self._range):
+            return self._refusal("has a % sign, and 12% could mean 12 or 0.12 here. Write it as a plain number.")
         return date_text(value) if self._type == "date" else value
 
     def _refusal(self, fault: str) -> InputError:

@@ -76,7 +76,7 @@ def number_readings(text: str) -> tuple[float, float]:
     if figure is None:
         return NAN, NAN
     sign = _SIGNS.get("".join(figure.group("sign", "inner", "closed", "end")))
-    if sign is None or len(figure["power"] or "") > 6:
+    if sign is None or (figure["before"] and figure["after"]) or len(figure["power"] or "") > 6:
         return NAN, NAN
     # Shifting the exponent makes 12.3% the very float that 0.123 is.
     power = int((figure["power"] or "e0")[1:]) - (2 if figure["after"] == "%" else 0)
@@ -87,6 +87,11 @@ def unit_of(text: str) -> str:
     """The currency or percent sign of a number, or nothing."""
     figure = _figure(text)
     return (figure["before"] or figure["after"] or "") if figure else ""
+
+
+def percent_is_fraction(value: float, low: float, high: float) -> bool:
+    """Whether 12% can only mean 0.12, and not 12, for a covariate whose history ran from `low` to `high`."""
+    return not value or max(-low, high) <= 2 or (low <= value <= high and not low <= 100 * value <= high)
 
 
 def _figure(text: str) -> re.Match[str] | None:

@@ -43,15 +43,15 @@ class Column:
         """A column of numbers or dates with a few strays is still one, so reading it reports them."""
         if self._numeric:
             return "boolean" if self._series.dtype.kind == "b" else "number" if self._series.count() else "category"
-        filled = ~self._gaps
-        if not filled.any():
+        if self._series.dtype.kind == "M" and self._series.count():
+            return "date"
+        if isinstance(self._series.dtype, pd.CategoricalDtype) or self._gaps.all():
             return "category"
         if self._is_boolean():
             return "boolean"
-        is_number = ~np.isnan(self._number_readings).all(axis=1)
-        if self._mostly(is_number):
+        if self._mostly(self._number_readings):
             return "number"
-        if self._mostly(~np.isnan(self._date_readings).all(axis=1)):
+        if self._mostly(self._date_readings):
             return "date"
         measured = sum(bool(_MEASUREMENT.fullmatch(word)) for word in self._words.values())
         units = {word.lstrip("+-0123456789., ") for word in self._words.values() if word not in GAPS}
@@ -93,6 +93,10 @@ class Column:
 
     def days(self) -> Floats:
         """Days since 1970; NaN where missing."""
+        if self._series.dtype.kind == "M" and not isinstance(self._series.dtype, pd.ArrowDtype):
+            moments = self._series.dt.tz_localize(None).to_numpy().astype("datetime64[s]")
+            whole, seconds = np.divmod(moments.astype(np.int64), 86400)
+            return np.where(np.isnat(moments), NAN, whole + seconds / 86400)
         readings, notation = self._date_readings, self._notation
         self._refuse(
             np.isnan(readings).all(axis=1) & ~self._gaps,
@@ -198,7 +202,8 @@ class Column:
             return False
         return bool(np.isin(self._number_readings[:, 0], (0, 1)).sum() + len(self._words) == len(self._plain))
 
-    def _mostly(self, readable: Flags) -> bool:
+    def _mostly(self, readings: Floats) -> bool:
+        readable = ~np.isnan(readings[:, 0]) | ~np.isnan(readings[:, 1])
         codes = self._distinct[0]
         counts = np.bincount(codes[codes >= 0], minlength=len(readable))
         strays = ~readable & ~self._gaps

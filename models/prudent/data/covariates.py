@@ -9,11 +9,21 @@ import math
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeGuard
 
 import numpy as np
 
-from prudent.data.cells import BLANKS, GAPS, NAN, TRUTHS, fold, label_of, native_number, number_readings
+from prudent.data.cells import (
+    BLANKS,
+    GAPS,
+    NAN,
+    TRUTHS,
+    fold,
+    label_of,
+    native_number,
+    number_readings,
+    percent_is_fraction,
+)
 from prudent.data.dates import date_readings, date_text, days_of
 from prudent.errors import InputError
 from prudent.results import Notice
@@ -28,6 +38,10 @@ _YEAR_DAYS = 365.2425
 
 def _wrong(name: str, wanted: str) -> InputError:
     return InputError(f"Covariate '{name}' must be {wanted}.", code="invalid_covariate", field=name)
+
+
+def _is_date(cell: object) -> TypeGuard[date]:
+    return isinstance(cell, date) and cell == cell  # pandas' NaT is a date that does not equal itself
 
 
 @dataclass(frozen=True)
@@ -95,8 +109,10 @@ class NumberCovariate:
             if takes_truths and word in TRUTHS:
                 return TRUTHS[word]
             with_point, with_comma = number_readings(word)
-            # 1,234 may be either, and 12% may be 12 or 0.12; a table settles these before they come here.
-            return NAN if abs(with_point) > abs(with_comma) or "%" in word else with_point
+            if "%" in word and not percent_is_fraction(with_point, self.low, self.high):
+                return NAN
+            # Only the rest of a table can tell what 1,234 is, and a table's reader settles it before it comes here.
+            return NAN if abs(with_point) > abs(with_comma) else with_point
         if isinstance(cell, (bool, np.bool_)) and not takes_truths:
             return NAN
         value = native_number(cell)
@@ -132,7 +148,7 @@ class DateCovariate:
                 return None
             days, other = date_readings(cell)
             days, other = (other if math.isnan(days) else days), (days if math.isnan(other) else other)
-        elif isinstance(cell, date) and cell == cell:
+        elif _is_date(cell):
             days = other = days_of(cell)
         if days != other:
             raise _wrong(self.name, "a date, written as 2024-12-31")
@@ -190,7 +206,7 @@ class CategoryCovariate:
         """The position of the label; -1 for one that was never seen."""
         if isinstance(cell, str):
             key = fold(cell)
-        elif isinstance(cell, date) or math.isfinite(NAN if (number := native_number(cell)) is None else number):
+        elif _is_date(cell) or ((number := native_number(cell)) is not None and math.isfinite(number)):
             key = fold(label_of(cell))
         else:
             raise _wrong(self.name, "text or a finite number, or null if it is not known")

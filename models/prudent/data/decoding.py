@@ -22,7 +22,6 @@ _MARKS = {
 }
 # What other code pages look like when read as Western European: whole words of accents, or signs inside a word.
 _GARBLED = re.compile(r"[À-ÿ]{4}|[A-Za-z][£¥¹³¿¯¼¾ƒ†‡ˆ‰‹›˜¤¦¨¬¶¸][a-z]|\ufffd")  # noqa: RUF001
-_WORD = re.compile(r"[A-Za-z]{0,20}[^\x00-\x7f][^\s,;|\"]{0,20}")
 _ADVICE = (
     "Save it as UTF-8, or give --encoding: cp1252 is Western European, cp1250 Central European, cp1251 Cyrillic, "
     "cp932 Japanese and gbk Chinese."
@@ -50,7 +49,11 @@ def _unmarked_utf16(head: bytes) -> str | None:
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     if b"\0" in head.rstrip(b"\0"):
-        raise DataError("It is not a table that Prudent can read. Save it as CSV, xlsx, Parquet or JSON Lines.")
+        line = head.count(b"\n", 0, head.index(0)) + 1
+        raise DataError(
+            f"Line {line} holds a NUL byte, so the file is damaged or is not text. "
+            "Save it as CSV, xlsx, Parquet or JSON Lines."
+        )
     return None
 
 
@@ -70,14 +73,15 @@ def _first_undecodable_line(stream: IO[bytes], encoding: str) -> int | None:
 
 def _assume_western(stream: IO[bytes], line: int) -> Notice:
     stream.seek(0)
-    example = ""
+    signs: set[str] = set()
     while block := stream.read(_BLOCK):
         text = block.decode("cp1252", errors="replace")
         if _GARBLED.search(text):
             raise DataError(f"Line {line} is not UTF-8, and the file does not say what its encoding is. {_ADVICE}")
         if re.search(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]", block):
             raise DataError(f"Line {line} is not UTF-8, though other text is: the file mixes encodings. {_ADVICE}")
-        if not example and (word := _WORD.search(text)):
-            example = word.group()
-    message = f"The file is not UTF-8, so it was read as cp1252. If {example!r} is misspelt, give --encoding."
+        signs.update(re.findall(r"[^\x00-\x7f]", text))
+    # Letters, not words: a training notice is stored with the model, and a word may be someone's name.
+    listed = " ".join(sorted(signs)[:20])
+    message = f"The file is not UTF-8, and was read as cp1252, which gives {listed}. If that is wrong, give --encoding."
     return Notice("assumed_encoding", None, message)

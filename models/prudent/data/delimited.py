@@ -56,11 +56,11 @@ def _separator(sample: str) -> str:
         # Rows may be ragged, so every row that splits counts; those that agree count again.
         return widths[separator].total() + rows, 0 if separator == "," and width < 3 else min(width, 3)
 
-    best = max(_SEPARATORS, key=fit)
-    if widths[best]:
-        return best
-    spaced = _widths(sample, " ")
-    return " " if len(spaced) == 1 and min(spaced) > 2 and spaced.total() >= len(sample.splitlines()) > 2 else ","
+    best, spaced = max(_SEPARATORS, key=fit), _widths(sample, " ")
+    lines = len(list(filter(None, sample.splitlines())))
+    if widths[best].total() < lines and list(spaced.values()) == [lines] and min(spaced) > 2:
+        return " "
+    return best if widths[best] else ","
 
 
 def _widths(sample: str, separator: str) -> Counter[int]:

@@ -27,7 +27,8 @@ from prudent.errors import DataError
 Source = str | os.PathLike[str] | pd.DataFrame | Iterable[pd.DataFrame]
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_JSON = re.compile(r'\s*(\[\s*)?\{\s*["}]')
+# A comment above JSON is refused, but as bad JSON and not as bad CSV.
+_JSON = re.compile(r'\s*((#|//|```)[^\n]*\n)*(\[\s*)?\{\s*["}]')
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 

@@ -15,6 +15,7 @@ from prudent.data.cells import fold
 from prudent.data.columns import Column, Kind
 from prudent.data.headers import find_column, headers_of, locate
 from prudent.data.notation import table_notices
+from prudent.data.suspects import doubts, ends_in_total
 from prudent.errors import DataError
 from prudent.problem import Problem
 from prudent.results import Notice
@@ -84,10 +85,15 @@ def read_history(problem: Problem, frame: pd.DataFrame, schema: Sequence[Mapping
         values[name] = column.read("number" if name in needed and kind != "boolean" else kind)
         if kind == "number" and column.is_percent:
             notices.append(Notice("percent", name, f"'{name}' holds percentages, read as fractions: 12% is 0.12."))
+        if values[name].dtype == np.float64:
+            notices += doubts(name, values[name].to_numpy())
     lacking = {name: values[name].isna().to_numpy() for name in needed}
     dropped = np.logical_or.reduce(list(lacking.values()))
     if dropped.any():
         notices.append(_dropped_notice(frame, lacking, dropped))
+    for name in problem.outcomes:
+        if not dropped[-1] and ends_in_total(values[name].to_numpy(dtype=np.float64, na_value=np.nan)):
+            raise DataError(f"Row {frame.index[-1]} holds the total of '{name}', not a case. Remove it.", field=name)
 
     def matrix(columns: Sequence[str]) -> Floats:
         array = np.empty((len(frame), len(columns)))

@@ -65,7 +65,7 @@ def _is_number(text: str) -> bool:
 def _body(records: Iterator[Record], header: list[Any], width: int, reading: Reading) -> Iterator[Record]:
     """A row that looks like a total or a footnote is held back, and is left out only if no plain row follows it."""
     held: list[Record] = []
-    labels: set[str] = set()  # such as "Total", once they have been seen to be a category
+    labels = reading.categories  # "Total" joins them once it is seen among the plain rows
     skipped: list[int] = []
     after_blank = False
     for record in records:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from prudent.data.batches import Reading
 from prudent.data.case_reader import CaseReader, Schema, cells_of
-from prudent.data.cells import label_of
+from prudent.data.cells import fold, label_of
 from prudent.data.columns import Column
 from prudent.data.formats import Source, source_frames
 from prudent.data.headers import headers_of
@@ -62,6 +62,7 @@ def read_cases(
 ) -> Iterator[CaseBatch]:
     """At least one batch, for the encoder whose schema is given. A bad row spoils no other."""
     reading = Reading(options or ReadOptions(), rows, [entry["name"] for entry in schema])
+    reading.categories.update(fold(label) for entry in schema for label in entry.get("categories", ()))
     reader = None
     headers: list[str] = []
     for frame in source_frames(source, reading):

@@ -24,15 +24,12 @@ def sheet_records(stream: IO[bytes], reading: Reading) -> Iterator[Record]:
         ) from None
     if sheet.start is None:
         return
-    # A value merged down a column belongs to each of its rows. Rows start at the sheet's top, columns at the first used.
-    merged_down = {
-        top_left: bottom_right[0]
-        for top_left, bottom_right in sheet.merged_cell_ranges or ()
-        if top_left[1] == bottom_right[1]
-    }
+    # A value merged down a column belongs to each of its rows.
     starts: dict[int, list[tuple[int, int]]] = {}
-    for (top, column), bottom in merged_down.items():
-        starts.setdefault(top, []).append((column - sheet.start[1], bottom))
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if left == right:
+            # iter_rows begins at the sheet's first row, but at the first column in use.
+            starts.setdefault(top, []).append((left - sheet.start[1], bottom))
     carried: dict[int, tuple[int, Any]] = {}
     for row, cells in enumerate(sheet.iter_rows()):
         carried.update({place: (last, cells[place]) for place, last in starts.get(row, ()) if 0 <= place < len(cells)})

@@ -115,6 +115,7 @@ class Problem:
             entries = tomllib.loads(re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff")))
         except ValueError as error:
             hint = ' Use straight quotes ("), not curly ones.' if re.search("[\u201c\u201d]", text) else ""
+            hint += " Replace its non-breaking spaces with plain ones." if "\xa0" in text else ""
             raise ProblemError(f"The problem file is not valid TOML: {error}.{hint}") from None
         except RecursionError:
             raise ProblemError("The problem file is not valid TOML: it is nested too deep.") from None

@@ -34,6 +34,7 @@ _HINTS = {
     ",": "Write decimals with a point and no thousands separator.",
     "%": "Write a percentage as a fraction, such as 0.2.",
     "(": "Write * to multiply, and put a name that has brackets in backticks.",
+    **dict.fromkeys("\u2013\u2014\u2212\u00d7\u00f7\u2264\u2265", "Use the plain signs + - * / <= >=."),
     **dict.fromkeys(_RELATIONS, "A constraint has exactly one comparison, and an objective has none."),
 }
 
