@@ -47,7 +47,7 @@ def feasible_set(
     `numbers` holds the numeric covariates, NaN where missing. Whether the rows can all hold at
     once is left to the solvers.
     """
-    allowed = _box(problem.decisions)
+    allowed = box_of(problem.decisions)
     if bounds is not None:
         allowed = _tightened(allowed, problem, bounds)
     if constraints is None and not problem.constraints:
@@ -74,7 +74,7 @@ def feasible_set(
 
 
 @lru_cache(maxsize=256)
-def _box(decisions: tuple[Decision, ...]) -> FeasibleSet:
+def box_of(decisions: tuple[Decision, ...]) -> FeasibleSet:
     ranges = [_range(decision, decision.min, decision.max) for decision in decisions]
     return FeasibleSet(
         low=np.array([low for low, _ in ranges]),
