@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ class Sample:
     z: Floats  # (rows, decisions), in the user's units
     y: Floats  # (rows, outcomes)
     numbers: Floats  # (rows, covariates that the cost names), in the user's units
+    named: Floats  # (rows, covariates that the cost or a constraint names)
     clusters: Ints  # rows with one label share their luck (one patient, one week), and are never split across folds
     center: Floats  # (z - center) / scale is the standardised decision
     scale: Floats
@@ -31,9 +32,9 @@ class Sample:
         return np.hstack([self.x, self.u])
 
     def take(self, rows: Ints) -> Sample:
-        return replace(
-            self, x=self.x[rows], z=self.z[rows], y=self.y[rows], numbers=self.numbers[rows], clusters=self.clusters[rows]
-        )
+        by_row = (self.x, self.z, self.y, self.numbers, self.named, self.clusters)
+        x, z, y, numbers, named, clusters = (array[rows] for array in by_row)
+        return Sample(x, z, y, numbers, named, np.asarray(clusters), self.center, self.scale)
 
     def at_most(self, size: int, rng: np.random.Generator) -> Sample:
         return self if len(self) <= size else self.take(some_rows(len(self), size, rng))

@@ -180,7 +180,9 @@ def quadratic_form(
     for row in range(p + 1 + q):
         for column in range(p + 1):
             for j in range(p):
-                registers[j, column] = center[j] + scale[j] * ((1.0 if j == row else 0.0) + (1.0 if j == column else 0.0))
+                registers[j, column] = center[j] + scale[j] * (
+                    (1.0 if j == row else 0.0) + (1.0 if j == column else 0.0)
+                )
             for k in range(q):
                 registers[p + k, column] = outcome_scale[k] if row == p + 1 + k else 0.0
         execute(program.code, registers, p + 1, scale[:0])

@@ -27,7 +27,9 @@ class Cost:
     fixed_slopes: bool  # quadratic, and no decision multiplies an outcome
     names_decisions: bool
     separable: bool  # a sum of parts, none of which names both a decision and an outcome
-    limits: tuple[float, float]  # what the formula's form guarantees of its value, such as that a square is not negative
+    limits: tuple[
+        float, float
+    ]  # what the formula's form guarantees of its value, such as that a square is not negative
     observable: bool  # each past row has a cost of its own, whose mean is the objective
 
     @classmethod

@@ -205,7 +205,9 @@ def sweep_forest(surface: ForestSurface, penalties: Floats, z: Floats, axis: int
         if end <= begin:
             continue
         margin = min(MARGIN * surface.scale[axis], (end - begin) / 2)
-        for column, value in enumerate(((begin + end) / 2, begin + margin * (begin > low), end - margin * (end < high))):
+        for column, value in enumerate(
+            ((begin + end) / 2, begin + margin * (begin > low), end - margin * (end < high))
+        ):
             for j in range(p + q):
                 ends[j, column] = z[j] if j < p else mean[j - p]
             ends[axis, column] = value

@@ -89,7 +89,9 @@ def fit_linear(problem: Problem, sample: Sample, method: str, settings: dict[str
         if method == "ridge":
             penalty += settings["alpha"] if "alpha" in settings else _ridge_alpha(design[:, :-1], y)
         elif method == "lasso":
-            coefficients[k], alpha = _lasso(design[:, :-1], y, settings.get("alpha"), deal_folds(sample.clusters, 5, rng))
+            coefficients[k], alpha = _lasso(
+                design[:, :-1], y, settings.get("alpha"), deal_folds(sample.clusters, 5, rng)
+            )
             used = np.r_[coefficients[k, :-1] != 0, True]
             penalty[used] += rows * alpha / np.maximum(np.abs(coefficients[k, used]), 1e-300)
         penalty[-1] = 0.0

@@ -65,7 +65,12 @@ def score_linear(surface: LinearSurface, points: Floats, with_bias: bool) -> Flo
     program, terms = surface.program, surface.influence.shape[2]
     p, q = program.decisions, program.outcomes
     scores, v, reach = np.zeros((len(points), 3 + q)), np.empty(p + 1), np.empty((q, terms))
-    root, probes, spreads, costs = np.empty((q, q)), np.empty((q, 2 * q + 1)), np.empty((q, 2 * q + 1)), np.empty(2 * q + 1)
+    root, probes, spreads, costs = (
+        np.empty((q, q)),
+        np.empty((q, 2 * q + 1)),
+        np.empty((q, 2 * q + 1)),
+        np.empty(2 * q + 1),
+    )
     registers = new_registers(program, surface.numbers, max(2 * q + 1, surface.shocks.values.shape[1]))
     for k in range(q):
         for column in range(2 * q + 1):

@@ -19,7 +19,11 @@ Model = Committee | Forest | Linear
 Surface = CommitteeSurface | ForestSurface | LinearSurface
 COST, VARIANCE, BIAS, OUTCOMES = range(4)
 
-_SCORERS: dict[type, Any] = {CommitteeSurface: score_committee, ForestSurface: score_forest, LinearSurface: score_linear}
+_SCORERS: dict[type, Any] = {
+    CommitteeSurface: score_committee,
+    ForestSurface: score_forest,
+    LinearSurface: score_linear,
+}
 
 
 def score(surface: Surface, points: Floats, with_bias: bool) -> Floats:

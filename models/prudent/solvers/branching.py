@@ -41,9 +41,6 @@ def branch_and_bound(
         _, _, cell, low, high = heapq.heappop(queue)
         box = region._replace(low=low.copy(), high=high.copy())
         narrow_to_grid(box)
-        # Rounding can put a point of the grid a hair outside the cell.
-        np.maximum(box.low, low, out=box.low, where=box.low <= box.high)
-        np.minimum(box.high, high, out=box.high, where=box.low <= high)
         relaxed = relax(cell, box.low, box.high)
         if relaxed.bound >= best_value:
             continue

@@ -35,7 +35,9 @@ def tree_cells(surface: ForestSurface, cost: Cost, region: Region, penalties: Fl
         linear[:, p] = scores[:, 0] + penalties[0] * np.sqrt(scores[:, 1])
     if not _is_convex(base, linear):
         return None
-    return Cells(lows, highs, base, linear, root, weights, penalties[1], spans, leaves.members, leaves.inputs, surface.x)
+    return Cells(
+        lows, highs, base, linear, root, weights, penalties[1], spans, leaves.members, leaves.inputs, surface.x
+    )
 
 
 def linear_cells(surface: LinearSurface, cost: Cost, region: Region, penalties: Floats) -> Cells | None:

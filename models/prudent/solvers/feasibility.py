@@ -25,7 +25,9 @@ def region_of(feasible: FeasibleSet, center: Floats, scale: Floats) -> Region:
         with np.errstate(over="ignore"):
             lower, upper = (lower / largest - shift) / lengths, (upper / largest - shift) / lengths
         rows = rows * scale / lengths[:, None]
-    return Region(feasible.low, feasible.high, feasible.origin, feasible.step, center, scale, rows, lower, upper, NO_GAPS)
+    return Region(
+        feasible.low, feasible.high, feasible.origin, feasible.step, center, scale, rows, lower, upper, NO_GAPS
+    )
 
 
 def find_point(region: Region, near: Floats, deadline: float | None) -> Floats | None:

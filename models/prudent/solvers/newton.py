@@ -136,7 +136,13 @@ def solve_cell(
     rows, (normals, lower, upper) = cell_rows(cells, cell), stacked_limits(region, low, high)
     count = len(normals)
     v, trial, gradient, spare, move = np.empty(p + 1), np.empty(p + 1), np.empty(p), np.empty(p), np.empty(p)
-    hessian, bent, below, above, forces = np.zeros((p, p)), np.empty((count, p)), np.empty(count), np.empty(count), np.zeros(count)
+    hessian, bent, below, above, forces = (
+        np.zeros((p, p)),
+        np.empty((count, p)),
+        np.empty(count),
+        np.empty(count),
+        np.zeros(count),
+    )
     for j in range(p):
         v[j] = (z[j] - region.center[j]) / region.scale[j]
     v[p] = trial[p] = 1.0

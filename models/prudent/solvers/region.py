@@ -67,7 +67,10 @@ def stacked_limits(region: Region, low: Floats, high: Floats) -> tuple[Floats, F
     normals, lower, upper = np.zeros((count, p)), np.empty(count), np.empty(count)
     for j in range(p):
         normals[j, j] = 1.0
-        lower[j], upper[j] = (low[j] - region.center[j]) / region.scale[j], (high[j] - region.center[j]) / region.scale[j]
+        lower[j], upper[j] = (
+            (low[j] - region.center[j]) / region.scale[j],
+            (high[j] - region.center[j]) / region.scale[j],
+        )
     for i in range(p, count):
         lower[i], upper[i] = region.lower[i - p], region.upper[i - p]
         for j in range(p):
@@ -183,6 +186,17 @@ def keep_allowed(region: Region, points: Floats, mend: bool) -> Floats:
     return points[:count]
 
 
+@kernel
+def nearest_allowed(box: Region, region: Region, z: Floats) -> Floats:
+    """Each decision at the nearest value that is in `box`, on the grid and, if that can be, in none of the region's gaps."""
+    nearest = np.empty(len(z))
+    for j in range(len(z)):
+        value = min(max(z[j], box.low[j]), box.high[j])
+        below, above = neighbours(region, j, value)
+        nearest[j] = min(max(below if value - below <= above - value else above, box.low[j]), box.high[j])
+    return nearest
+
+
 def contains(region: Region, z: Floats) -> bool:
     return len(keep_allowed(region, np.array([z]), False)) == 1
 
@@ -192,8 +206,21 @@ def narrow_to_grid(region: Region) -> None:
     """Move the box's sides in to the nearest allowed values."""
     for j in range(len(region.low)):
         if region.step[j] or len(region.gaps):
-            region.low[j] = neighbours(region, j, region.low[j])[1]
-            region.high[j] = neighbours(region, j, region.high[j])[0]
+            low, high = neighbours(region, j, region.low[j])[1], neighbours(region, j, region.high[j])[0]
+            # A side that is already on the grid stays as it was given, not as arithmetic rounds it.
+            slack = 2 * GRID_TOLERANCE * region.step[j]
+            low = low if low > region.low[j] + slack else region.low[j]
+            high = high if high < region.high[j] - slack else region.high[j]
+            region.low[j], region.high[j] = high if 0 < low - high <= slack else low, high
+
+
+def intersect(first: Region, second: Region) -> Region:
+    """Both have the same grid and units."""
+    low, high = np.maximum(first.low, second.low), np.minimum(first.high, second.high)
+    joined = (np.concatenate(pair) if len(pair[0]) else pair[1] for pair in zip(first[6:], second[6:], strict=True))
+    both = Region(low, high, first.origin, first.step, first.center, first.scale, *joined)
+    narrow_to_grid(both)
+    return both
 
 
 @kernel

@@ -15,6 +15,7 @@ from prudent.learners.growing import Binned, Grown, Rules, bin_inputs, grow, lea
 from prudent.sample import some_rows
 
 MAX_ROWS = 100_000
+DEPTH = 4
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,11 @@ class Schedule:
     rules: Rules
 
 
-def boosting_schedule(rows: int, min_leaf: int | None = None, depth: int = 4) -> Schedule:
-    least = min_leaf or (3 if rows < 1000 else 5)
+def boosting_schedule(rows: int, depth: int) -> Schedule:
+    least = 3 if rows < 1000 else 5
     halvings = 4 if rows < 600 else 2 if rows < 5000 else 1
     # A split must gain several times what noise would, which also ends the boosting.
-    return Schedule(halvings, 80, 0.3, 1.0, Rules(least, least, depth, 16, 1.0, 8.0))
+    return Schedule(halvings, 80, 0.3, 1.0, Rules(least, least, depth, 64, 1.0, 8.0))
 
 
 def forest_schedule(rows: int) -> Schedule:
@@ -57,7 +58,8 @@ def fit_trees(rows: Rows, schedule: Schedule, rng: np.random.Generator) -> Membe
         np.array([[width, width]], np.int64),
         np.mean([base for base, _, _ in runs], axis=0)[None],
         trees=tuple(tree for _, trees, _ in runs for tree in trees),
-        leaf_values=np.vstack([np.empty((0, columns)), *(each for _, _, leaves in runs for each in leaves)]) / len(runs),
+        leaf_values=np.vstack([np.empty((0, columns)), *(each for _, _, leaves in runs for each in leaves)])
+        / len(runs),
     )
 
 

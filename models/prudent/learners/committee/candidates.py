@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from prudent.arrays import Floats, Ints
-from prudent.learners.committee.boosting import boosting_schedule, fit_trees, forest_schedule
+from prudent.learners.committee.boosting import DEPTH, boosting_schedule, fit_trees, forest_schedule
 from prudent.learners.committee.landmarks import fit_basis
 from prudent.learners.committee.member import IDENTITY, LOG, LOGIT, Member, Rows
 from prudent.learners.committee.polynomial import (
@@ -44,8 +44,8 @@ class _Polynomial:
 
 
 class Candidates:
-    def __init__(self, rows: Rows, seed: list[int]) -> None:
-        self._rows, self._seed = rows, seed
+    def __init__(self, rows: Rows, seed: list[int], depth: int = DEPTH) -> None:
+        self._rows, self._seed, self._depth = rows, seed, depth
         self._few = some_rows(len(rows), BLOCK, self._random(0))
         self._link = link_for(rows.y)
 
@@ -56,7 +56,7 @@ class Candidates:
             values[0, 0] = rows.y[0]
             return Member(np.full((1, 2), rows.inputs.shape[1]), values)
         if kind in ("boosted", "forest"):
-            schedule = boosting_schedule(len(rows)) if kind == "boosted" else forest_schedule(len(rows))
+            schedule = boosting_schedule(len(rows), self._depth) if kind == "boosted" else forest_schedule(len(rows))
             return fit_trees(rows, schedule, self._random(1))
         if kind == "kernel":
             return self._kernel()
@@ -151,4 +151,6 @@ class Candidates:
         inverse_lengths, landmarks = np.zeros(len(strengths)), np.zeros((len(basis.landmarks), len(strengths)))
         inverse_lengths[basis.used], landmarks[:, basis.used] = basis.inverse_lengths, basis.landmarks
         heights = basis.whitening @ values[len(terms) :]
-        return Member(terms, values[: len(terms)], family.link, family.limits(rows.y), inverse_lengths, landmarks, heights)
+        return Member(
+            terms, values[: len(terms)], family.link, family.limits(rows.y), inverse_lengths, landmarks, heights
+        )

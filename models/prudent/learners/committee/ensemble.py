@@ -113,7 +113,9 @@ def fix_ensemble(ensemble: Ensemble, covariates: Floats) -> Fixed:
         first, last = ensemble.starts[m, LANDMARKS], ensemble.starts[m + 1, LANDMARKS]
         for j in range(d if last > first else 0):
             if ensemble.inverse_lengths[m, j]:
-                _add_squares(offsets[first:last], ensemble.landmarks[j, first:last], x[j] * ensemble.inverse_lengths[m, j])
+                _add_squares(
+                    offsets[first:last], ensemble.landmarks[j, first:last], x[j] * ensemble.inverse_lengths[m, j]
+                )
         for tree in range(ensemble.starts[m, TREES], ensemble.starts[m + 1, TREES]):
             root = trees.roots[tree]
             if trees.feature[root] >= 0:

@@ -11,6 +11,7 @@ from prudent.arrays import Floats, Ints
 from prudent.cost.program import Shocks
 from prudent.cost.scenarios import fit_shocks
 from prudent.cost.shape import Cost
+from prudent.learners.committee.boosting import DEPTH
 from prudent.learners.committee.candidates import KINDS
 from prudent.learners.committee.ensemble import pack, range_of
 from prudent.learners.committee.member import Seat
@@ -35,6 +36,7 @@ class Recipe:
     spread_seats: list[Seat]
     least_spreads: Floats
     shocks: Shocks
+    depth: int
 
     def members(self, outcomes: Sequence[str]) -> dict[str, dict[str, float]]:
         return {
@@ -43,8 +45,10 @@ class Recipe:
         }
 
 
-def find_recipe(problem: Problem, sample: Sample, kinds: Sequence[str], seed: int, workers: Workers) -> Recipe:
-    task = _task(sample, seed)
+def find_recipe(
+    problem: Problem, sample: Sample, kinds: Sequence[str], seed: int, workers: Workers, depth: int = DEPTH
+) -> Recipe:
+    task = _task(sample, seed, depth)
     means = select(task, kinds, workers)
     y = sample.y[means.rows]
     residuals, seats = y - means.predictions, []
@@ -58,11 +62,11 @@ def find_recipe(problem: Problem, sample: Sample, kinds: Sequence[str], seed: in
         # Scenarios keep the size that the spread was fitted to; the noise in that fit would inflate them.
         standardised /= np.maximum(np.abs(standardised).mean(axis=0), 1e-300)
     shocks = fit_shocks(y, standardised, np.random.default_rng([seed, 2]))
-    return Recipe(means.weights, means.rows, residuals, seats, typical / 10, shocks)
+    return Recipe(means.weights, means.rows, residuals, seats, typical / 10, shocks, depth)
 
 
 def fit_committee(sample: Sample, recipe: Recipe, seed: int, workers: Workers) -> Committee:
-    task = _task(sample, seed)
+    task = _task(sample, seed, recipe.depth)
     seats = seat_members(task, recipe.weights, DRAWS, workers)
     anchors = task.inputs[some_rows(len(sample), MAX_ANCHORS, np.random.default_rng([seed, 3]))]
     return Committee(
@@ -76,5 +80,5 @@ def fit_committee(sample: Sample, recipe: Recipe, seed: int, workers: Workers) -
     )
 
 
-def _task(sample: Sample, seed: int) -> Task:
-    return Task(sample.inputs(), sample.z.shape[1], sample.y, sample.clusters, seed, "Modelling the outcomes")
+def _task(sample: Sample, seed: int, depth: int) -> Task:
+    return Task(sample.inputs(), sample.z.shape[1], sample.y, sample.clusters, seed, "Modelling the outcomes", depth)

@@ -93,7 +93,9 @@ def fit_regression(
     # Each draw refits to residuals with flipped signs and to a draw from the prior, which accounts for shrinkage.
     residuals, weights = family.linearise(rows.y, sums)
     pulls = weights * residuals * np.sqrt(len(rows) / max(len(rows) - posterior.freedom, 1.0))
-    shocks = rng.standard_normal((len(groups), rows.signs.shape[1])) * (posterior.noise / posterior.variances[:, None] ** 0.5)
+    shocks = rng.standard_normal((len(groups), rows.signs.shape[1])) * (
+        posterior.noise / posterior.variances[:, None] ** 0.5
+    )
     for part, block in blocks() if rows.signs.size else ():
         shocks += block.T @ (pulls[part, None] * rows.signs[part])
     return Fit(np.column_stack([estimate, posterior.inverse @ shocks]), sums, posterior.freedom)

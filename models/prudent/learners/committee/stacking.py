@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import nnls
 
 from prudent.arrays import Floats, Ints
+from prudent.learners.committee.boosting import DEPTH
 from prudent.learners.committee.candidates import KINDS, Candidates, link_for
 from prudent.learners.committee.ensemble import pack, predict_rows, range_of
 from prudent.learners.committee.member import IDENTITY, Rows, Seat
@@ -31,15 +32,18 @@ class Task:
     clusters: Ints
     seed: int
     stage: str
+    depth: int = DEPTH  # of boosted trees
 
     def take(self, rows: Ints) -> Task:
-        return Task(self.inputs[rows], self.decisions, self.targets[rows], self.clusters[rows], self.seed, self.stage)
+        return replace(self, inputs=self.inputs[rows], targets=self.targets[rows], clusters=self.clusters[rows])
 
     def rows_for(self, output: int, draws: int) -> Rows:
         signs = np.empty((len(self.inputs), 0), np.int8)
         if draws:
             units = independent_units(self.clusters, 3 * FOLDS)
-            signs = (2 * np.random.default_rng([self.seed, 1]).integers(2, size=(units.max() + 1, draws), dtype=np.int8) - 1)[units]
+            signs = (
+                2 * np.random.default_rng([self.seed, 1]).integers(2, size=(units.max() + 1, draws), dtype=np.int8) - 1
+            )[units]
         return Rows(self.inputs, self.decisions, np.ascontiguousarray(self.targets[:, output]), signs)
 
 
@@ -97,7 +101,7 @@ def _rarest_quarter(inputs: Floats, decisions: int) -> Ints:
 def _predict_held_out(task: Task, trial: tuple[int, Ints, list[str]]) -> Floats:
     output, held, kinds = trial
     rows = task.rows_for(output, 0).take(np.setdiff1d(np.arange(len(task.inputs)), held))
-    candidates = Candidates(rows, [task.seed, output, int(held.sum())])
+    candidates = Candidates(rows, [task.seed, output, int(held.sum())], task.depth)
     seats = [Seat(place, 0, 1.0, candidates.member(kind)) for place, kind in enumerate(kinds)]
     return predict_rows(pack(seats, range_of(rows.inputs)), np.ascontiguousarray(task.inputs[held]), len(kinds))
 
@@ -118,5 +122,5 @@ def _stack(errors: Floats, units: Ints, rng: np.random.Generator) -> Floats:
 
 def _seat_output(task: Task, order: tuple[int, int, Floats, int]) -> list[Seat]:
     column, output, shares, draws = order
-    candidates = Candidates(task.rows_for(column, draws), [task.seed, output])
+    candidates = Candidates(task.rows_for(column, draws), [task.seed, output], task.depth)
     return [Seat(output, kind, share, candidates.member(KINDS[kind])) for kind, share in enumerate(shares) if share]

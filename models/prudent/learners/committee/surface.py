@@ -38,7 +38,12 @@ def committee_costs(surface: CommitteeSurface, points: Floats) -> tuple[Floats, 
             u[index, j] = (points[index, j] - surface.center[j]) / surface.scale[j]
     predicted = predict_points(surface.ensemble, surface.fixed, u, 2 * q if program.needs_spread else q)
     width = predicted.shape[2]
-    costs, outcomes, means, spreads = np.empty((len(u), width)), np.empty((len(u), q)), np.empty((q, width)), np.empty((q, width))
+    costs, outcomes, means, spreads = (
+        np.empty((len(u), width)),
+        np.empty((len(u), q)),
+        np.empty((q, width)),
+        np.empty((q, width)),
+    )
     registers = new_registers(program, surface.numbers, max(width, shocks.values.shape[1] * program.needs_spread))
     for index in range(len(u)):
         for k in range(q):

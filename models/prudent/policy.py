@@ -1,0 +1,229 @@
+"""A trained policy: what users ask for decisions."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+
+from prudent import pool
+from prudent.answers import Answers
+from prudent.arrays import Floats
+from prudent.data.encoder import Encoder
+from prudent.deciding import Bounds, Decided, Decider, Situation, is_supported, tidy
+from prudent.errors import DeadlineError, InputError, LimitError, PrudentError, suggest
+from prudent.problem import Problem
+from prudent.problem.decision import finite_number
+from prudent.results import Case, Curve, Evaluation, Notice, Prescription
+from prudent.solvers.region import contains
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from prudent.workers import Progress
+
+MAX_CURVE_POINTS = 1001
+# Training warnings that bear on every answer, and so are repeated in each.
+LASTING = {"few_rows", "constant_decision", "determined_decision", "outcome_leak", "no_benefit", "worse_than_logged"}
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How a policy came about."""
+
+    learner: str
+    settings: dict[str, Any]
+    min_support: int
+    rows: int
+    data_fingerprint: str
+    misfit: float
+    evaluation: Evaluation | None
+    warnings: list[Notice]
+
+
+class Policy:
+    """Made by `fit` or `load`. It never changes, and any number of threads may use it at once.
+
+    A `deadline` is an instant of `time.monotonic`; once it passes, the work stops with a DeadlineError.
+    """
+
+    def __init__(self, encoder: Encoder, decider: Decider, provenance: Provenance) -> None:
+        self._encoder, self._decider, self._provenance = encoder, decider, provenance
+        self._answers = Answers(decider, provenance.misfit)
+        self._lasting = [notice for notice in provenance.warnings if notice.code in LASTING]
+
+    def __repr__(self) -> str:
+        return f"<Policy '{self.problem.name}': {self._provenance.learner} on {self._provenance.rows:,} rows>"
+
+    @property
+    def problem(self) -> Problem:
+        return self._decider.problem
+
+    @property
+    def variance_weight(self) -> float:
+        return float(self._decider.penalties[0])
+
+    @property
+    def bias_weight(self) -> float:
+        return float(self._decider.penalties[1])
+
+    @property
+    def evaluation(self) -> Evaluation | None:
+        """The gain on rows held out during training, if that was estimated."""
+        return self._provenance.evaluation
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """What training could not learn, or left out."""
+        return list(self._provenance.warnings)
+
+    @overload
+    def prescribe(
+        self,
+        covariates: Mapping[str, Any],
+        *,
+        bounds: Bounds | None = None,
+        constraints: Sequence[str] | None = None,
+        deadline: float | None = None,
+    ) -> Prescription: ...
+
+    @overload
+    def prescribe(
+        self,
+        covariates: pd.DataFrame,
+        *,
+        bounds: Bounds | None = None,
+        constraints: Sequence[str] | None = None,
+        deadline: float | None = None,
+    ) -> pd.DataFrame: ...
+
+    def prescribe(
+        self,
+        covariates: Any,
+        *,
+        bounds: Bounds | None = None,
+        constraints: Sequence[str] | None = None,
+        deadline: float | None = None,
+    ) -> Any:
+        """The decision for one case. For a frame of cases, a frame with the same index, where a bad row has an `error`.
+
+        `bounds` and `constraints` can only tighten the problem's own.
+        """
+        if hasattr(covariates, "columns"):
+            from prudent.frames import answers_frame
+
+            cases = [Case(case, bounds, constraints) for case in self._encoder.cases(covariates)]
+            return answers_frame(self.problem, self.prescribe_many(cases, deadline=deadline), covariates.index)
+        pool.check_deadline(deadline)
+        situation, notices = self._situation(covariates, bounds, constraints)
+        decided = self._decider.decide(situation, deadline)
+        return self._answers.prescription(situation, decided, notices + self._answers.limit_notices(situation, decided))
+
+    def prescribe_many(
+        self, cases: Sequence[Case], *, deadline: float | None = None
+    ) -> list[Prescription | PrudentError]:
+        """An answer for each case, in order. A bad case has its error in its place, and spoils no other."""
+
+        def answer(case: Case) -> Prescription | PrudentError:
+            try:
+                return self.prescribe(
+                    case.covariates, bounds=case.bounds, constraints=case.constraints, deadline=deadline
+                )
+            except DeadlineError:
+                raise
+            except PrudentError as error:
+                return error.with_traceback(None)
+
+        return pool.map_ordered(answer, cases)
+
+    def predict(self, covariates: Mapping[str, Any], decision: Mapping[str, float]) -> Prescription:
+        """Score a given decision. One that the problem forbids is scored too, with a warning."""
+        situation, notices = self._situation(covariates, None, None)
+        z = self._read_decision(decision, None)
+        if not contains(situation.allowed, z):
+            notices.append(
+                Notice("infeasible_decision", "decision", "This decision breaks a bound, step or constraint.")
+            )
+        return self._answers.prescription(situation, Decided(z, False, is_supported(situation.habit, z)), notices)
+
+    def curve(
+        self,
+        covariates: Mapping[str, Any],
+        along: str,
+        *,
+        decision: Mapping[str, float] | None = None,
+        bounds: Bounds | None = None,
+        constraints: Sequence[str] | None = None,
+        points: int = 41,
+        deadline: float | None = None,
+    ) -> Curve:
+        """The cost over the whole range of one decision. The others are as in `decision`, or else as prescribed."""
+        names = self.problem.decision_names
+        axis = self._decision_index(along, "along")
+        if isinstance(points, bool) or not isinstance(points, int) or points < 2:
+            raise InputError("'points' must be a whole number of at least 2.", field="points")
+        if points > MAX_CURVE_POINTS:
+            raise LimitError(f"A curve may have at most {MAX_CURVE_POINTS:,} points.", field="points")
+        situation, notices = self._situation(covariates, bounds, constraints)
+        complete = isinstance(decision, Mapping) and decision.keys() >= set(names)
+        z = self._read_decision(decision or {}, None if complete else self._decider.decide(situation, deadline).z)
+        box, line = self._decider.own_box, np.tile(z, (points, 1))
+        line[:, axis] = np.linspace(box.low[axis], box.high[axis], points)
+        line[:, axis] = [tidy(self.problem, point.copy(), box)[axis] for point in line]
+        line = line[np.unique(line[:, axis], return_index=True)[1]]
+        return Curve(
+            along, dict(zip(names, z.tolist(), strict=True)), self._answers.curve_points(situation, line, axis), notices
+        )
+
+    def evaluate(self, table: pd.DataFrame, *, seed: int = 0, progress: Progress | None = None) -> Evaluation:
+        """Estimate the gain over the decisions logged in `table`, which must hold other rows than those trained on."""
+        from prudent.training.pipeline import evaluate_on
+
+        return evaluate_on(self._encoder, self._decider, self._provenance, table, seed, progress)
+
+    def describe(self) -> dict[str, Any]:
+        """Settings, input schema and evaluation, as plain JSON values. No training row is among them."""
+        facts = asdict(self._provenance)
+        del facts["misfit"]
+        weights = {"variance_weight": self.variance_weight, "bias_weight": self.bias_weight}
+        return (
+            facts | weights | {"covariates": copy.deepcopy(self._encoder.schema()), "problem": self.problem.to_dict()}
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the policy for `load`. The file holds encoded training rows, so it is as sensitive as the data."""
+        from prudent.artifact import save
+
+        save(self, path)
+
+    def _situation(
+        self, covariates: Mapping[str, Any], bounds: Bounds | None, constraints: Sequence[str] | None
+    ) -> tuple[Situation, list[Notice]]:
+        case = self._encoder.encode(covariates)
+        return self._decider.situation(case.features, case.numbers, bounds, constraints), case.notices + self._lasting
+
+    def _decision_index(self, name: str, field: str) -> int:
+        names = self.problem.decision_names
+        if name not in names:
+            message = f"Unknown decision '{name!s:.80}'.{suggest(str(name), names)}"
+            raise InputError(message, code="unknown_decision", field=field)
+        return names.index(name)
+
+    def _read_decision(self, decision: Mapping[str, float], defaults: Floats | None) -> Floats:
+        if not isinstance(decision, Mapping):
+            raise InputError("'decision' must map each decision's name to its value.", field="decision")
+        z = np.full(len(self.problem.decisions), np.nan) if defaults is None else defaults
+        for name, given in decision.items():
+            field = f"decision.{name!s:.80}"
+            index, value = self._decision_index(name, field), finite_number(given)
+            if value is None:
+                raise InputError(f"'{field}' must be a finite number.", field=field)
+            z[index] = value
+        for name, value in zip(self.problem.decision_names, z, strict=True):
+            if np.isnan(value):
+                raise InputError(f"'decision' lacks '{name}'.", code="missing_decision", field=f"decision.{name}")
+        return z

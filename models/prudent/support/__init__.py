@@ -1,0 +1,1 @@
+"""The support limit: which decisions similar past cases bear out."""

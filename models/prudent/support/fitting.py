@@ -1,0 +1,104 @@
+"""Learning the support limit from the covariates and decisions alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from prudent.arrays import Floats
+from prudent.learners.committee.ensemble import pack, range_of
+from prudent.learners.committee.stacking import Task, seat_members, select
+from prudent.sample import Sample
+from prudent.support.limits import Support
+from prudent.workers import Workers
+
+USUAL_KINDS = ("linear", "quadratic", "boosted")
+SPREAD_KINDS = ("linked_linear", "forest")
+MAX_ROWS = 100_000
+# A stretch of values is a gap if it is this many standard deviations wide and all but empty.
+GAP_WIDTH = 0.75
+MAX_GAPS = 4
+# A combination of departures gets a limit of its own if its variance is below this share of a single one's.
+THIN_DIRECTION = 0.6
+
+
+@dataclass(frozen=True)
+class FittedSupport:
+    support: Support
+    free_shares: Floats  # the share of each decision's variance that the covariates leave unexplained
+    correlations: Floats  # of the departures
+
+
+def default_min_support(rows: int) -> int:
+    """Ten cases, and never less than a fixed share: a huge history has ten outliers in every direction."""
+    return max(min(10, rows // 10), rows // 400, 1)
+
+
+def fit_support(sample: Sample, share: float, seed: int, workers: Workers) -> FittedSupport:
+    """`share` of the past cases must lie beyond a supported decision."""
+    seen = np.array([sample.z.min(axis=0), sample.z.max(axis=0)])
+    sample, p = sample.at_most(MAX_ROWS, np.random.default_rng([seed, 4])), sample.z.shape[1]
+    task = Task(sample.x, 0, sample.u, sample.clusters, seed + 1, "Modelling the usual decisions")
+    usual = select(task, USUAL_KINDS, workers)
+    seats, z = seat_members(task, usual.weights, 0, workers), sample.z[usual.rows]
+    residuals = sample.u[usual.rows] - usual.predictions.clip(*(seen - sample.center) / sample.scale)
+
+    task = replace(task.take(usual.rows), targets=np.abs(residuals), stage="Modelling their spread")
+    spreads = select(task, SPREAD_KINDS, workers)
+    seats += seat_members(task, spreads.weights, 0, workers, p)
+    typical = np.maximum(np.abs(residuals).mean(axis=0), 1e-9)
+    # A spread wrongly put near zero would make a huge departure, and so widen every case's limits.
+    departures = residuals / np.maximum(spreads.predictions, 0.3 * typical)
+
+    beyond = int(np.clip(round(share * len(z)), 1, len(z) // 2))
+    gaps = _find_gaps(z, residuals.std(axis=0) * sample.scale, beyond)
+    departure_gaps = _find_gaps(departures, departures.std(axis=0), beyond)
+    correlations, directions = _thin_directions(departures)
+    support = Support(
+        pack(seats, range_of(sample.x)),
+        typical / 20,
+        seen,
+        _range_with(departures, beyond),
+        directions,
+        _range_with(departures @ directions.T, beyond),
+        gaps,
+        # Where the values themselves cluster, that is the truer account.
+        departure_gaps[~np.isin(departure_gaps[:, 0], gaps[:, 0])],
+    )
+    return FittedSupport(support, (residuals**2).mean(axis=0), correlations)
+
+
+def _range_with(values: Floats, beyond: int) -> Floats:
+    """Each column's range with `beyond` values at or past each end, stretched to hold zero, the usual decision."""
+    ordered = np.sort(values, axis=0)
+    return np.array([np.minimum(ordered[beyond - 1], 0), np.maximum(ordered[-beyond], 0)])
+
+
+def _thin_directions(departures: Floats) -> tuple[Floats, Floats]:
+    rows, p = departures.shape
+    deviations = departures.std(axis=0)
+    varies, correlations = deviations > 1e-6, np.eye(p)
+    standardised = (departures - departures.mean(axis=0))[:, varies] / deviations[varies]
+    correlations[np.ix_(varies, varies)] = standardised.T @ standardised / rows
+    variances, vectors = np.linalg.eigh(correlations)
+    # Even independent decisions show variances down to this by chance (Marchenko and Pastur).
+    by_chance = max(1 - np.sqrt(p / rows), 0.1) ** 2
+    thin = vectors.T[variances < THIN_DIRECTION * by_chance] / np.where(varies, deviations, 1.0)
+    return correlations, np.ascontiguousarray(thin)
+
+
+def _find_gaps(values: Floats, deviations: Floats, beyond: int) -> Floats:
+    """Wide stretches between clusters that hold fewer than half of `beyond` values, less a margin at each end."""
+    gaps, inside = [], beyond // 2 + 1
+    for j, column in enumerate(np.sort(values, axis=0).T):
+        column = column[max(beyond - inside, 0) : len(column) - max(beyond - inside, 0)]
+        widths = column[inside:] - column[:-inside]
+        least = GAP_WIDTH * max(deviations[j], 0.5 * column.std())
+        for _ in range(MAX_GAPS):
+            first = int(widths.argmax()) if len(widths) else -1
+            if first < 0 or widths[first] <= least:
+                break
+            gaps.append((j, column[first] + widths[first] / 10, column[first + inside] - widths[first] / 10))
+            widths[max(first - inside + 1, 0) : first + inside] = 0
+    return np.array(gaps, np.float64).reshape(-1, 3)

@@ -1,0 +1,80 @@
+"""The options of `fit`, checked before any work starts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from prudent.errors import InputError, suggest
+from prudent.problem.decision import finite_number
+
+_TREE = {
+    "min_leaf": range(1, 1_000_001),
+    "target": ("outcomes", "cost"),
+    "split_on": ("outcomes", "cost", "both"),
+    "noise": ("auto", "constant", "local"),
+}
+_LINEAR = {"target": _TREE["target"], "noise": _TREE["noise"]}
+# Each learner's settings and their allowed values; None stands for any positive number.
+SETTINGS: dict[str, Mapping[str, Any]] = {
+    "auto": {},
+    "tree": _TREE,
+    "forest": {**_TREE, "trees": range(2, 2001)},
+    "boosted": {"depth": range(1, 13)},
+    "ols": _LINEAR,
+    "ridge": {**_LINEAR, "alpha": None},
+    "lasso": {**_LINEAR, "alpha": None},
+}
+LINEAR_LEARNERS = ("ols", "ridge", "lasso")
+
+
+@dataclass(frozen=True)
+class Options:
+    learner: str
+    variance_weight: float | None
+    bias_weight: float | None
+    tuning: str
+    min_support: int | None
+    seed: int
+    jobs: int | None
+    holdout_time: str | None
+    holdout_group: str | None
+    holdout_share: float
+    settings: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        _check("learner", self.learner, tuple(SETTINGS))
+        _check("tuning", self.tuning, ("validation", "theory"))
+        for name in ("variance_weight", "bias_weight"):
+            weight = getattr(self, name)
+            if weight is not None and not (finite_number(weight) is not None and weight >= 0):
+                raise InputError(f"'{name}' must be a finite number of at least 0, not {weight!r}.", field=name)
+        for name, least in (("min_support", 0), ("seed", 0), ("jobs", 1)):
+            if getattr(self, name) is not None or name == "seed":
+                _check(name, getattr(self, name), range(least, 2**32))
+        if not 0 < (finite_number(self.holdout_share) or 0) < 1:
+            raise InputError(
+                f"'holdout_share' must lie between 0 and 1, not {self.holdout_share!r}.", field="holdout_share"
+            )
+        if self.holdout_time is not None and self.holdout_group is not None:
+            raise InputError("Hold rows out by time or by group, not both.", field="holdout_group")
+        known = SETTINGS[self.learner]
+        for name, value in self.settings.items():
+            if name not in known:
+                message = f"The learner '{self.learner}' has no setting '{name}'.{suggest(str(name), known)}"
+                raise InputError(message, field="settings")
+            _check(name, value, known[name])
+
+
+def _check(name: str, value: Any, allowed: range | tuple[str, ...] | None) -> None:
+    if allowed is None:
+        good, wanted = (finite_number(value) or 0) > 0, "a number above 0"
+    elif isinstance(allowed, range):
+        good = isinstance(value, Integral) and not isinstance(value, bool) and int(value) in allowed
+        wanted = f"a whole number from {allowed[0]:,} to {allowed[-1]:,}"
+    else:
+        good, wanted = value in allowed, "one of " + ", ".join(allowed)
+    if not good:
+        raise InputError(f"'{name}' must be {wanted}, not {value!r:.80}.", field=name)
