@@ -24,7 +24,8 @@ def read_patients(path: str | Path) -> pd.DataFrame:
     covariates = tomllib.loads(PROBLEM_FILE.read_text(encoding="utf-8"))["covariates"]
     table = pd.read_csv(path, usecols=[*covariates, _STABLE_DOSE, _REACHED])
     stable = table[table[_STABLE_DOSE].notna() & (table[_REACHED] == 1)].reset_index(drop=True)
-    return stable[covariates].assign(stable_dose=stable[_STABLE_DOSE])
+    patients: pd.DataFrame = stable[covariates]
+    return patients.assign(stable_dose=stable[_STABLE_DOSE])
 
 
 def simulate(patients: pd.DataFrame, rows: int = 4000, seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:

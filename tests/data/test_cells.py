@@ -10,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prudent.data import read_groups, read_order
-from prudent.data.case_reader import _number_readings
+from prudent.data.case_reader import CaseReader
 from prudent.data.cells import number_readings
 from prudent.data.columns import Column
 from prudent.data.dates import date_readings
+from prudent.data.notation import Notation
 from prudent.errors import DataError
 
 
@@ -40,7 +41,10 @@ def test_the_short_cuts_agree_with_the_full_reading():
     rng = np.random.default_rng(0)
     texts = sorted({"".join(rng.choice(list("0011259..,,-e"), rng.integers(1, 8))) for _ in range(5000)})
     expected = [number_readings(text) for text in texts]
-    np.testing.assert_array_equal([_number_readings(text) for text in texts], expected)
+    schema = [{"name": "x", "type": "number", "required": True, "min": 0, "max": 1}]
+    reader = CaseReader(["x"], schema, Notation(decimal="."))
+    read = [reader.read({"x": [text]}, 1)[0]["x"] for text in texts]
+    np.testing.assert_array_equal([x if isinstance(x, float) else math.nan for x in read], np.array(expected)[:, 0])
     np.testing.assert_array_equal(Column(pd.Series(texts))._number_readings, expected)
 
 

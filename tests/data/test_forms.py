@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from prudent.data import Encoder
+from prudent.errors import DataError
 from prudent_service.cli.queries import query_frames
 from tests.data.shop import CASES, HISTORY, PROBLEM, cases_in, fitted, history_in
 
@@ -170,3 +171,13 @@ def test_a_query(check, tmp_path):
 def test_a_frame(check, convert):
     check(lambda: convert(HISTORY), lambda: convert(CASES))
     assert fitted(convert(HISTORY))[0].fingerprint() == fitted(HISTORY)[0].fingerprint()
+
+
+def test_a_table_of_several_batches(tmp_path):
+    table = pd.concat([HISTORY] * 450, ignore_index=True)
+    table["rain"] += np.random.default_rng(0).normal(size=len(table))
+    (tmp_path / "history").write_bytes(csv(table))
+    assert history_in(tmp_path / "history").fingerprint() == fitted(table)[0].fingerprint()
+    (tmp_path / "history").write_bytes(csv(table.assign(rain=[*table.rain[:-1], "oops"])))
+    with pytest.raises(DataError, match="'rain', row 21601: 'oops'"):
+        history_in(tmp_path / "history")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Schema = Sequence[Mapping[str, Any]]
+_WHOLE_LINES = re.compile(r"(?:(?:-?[0-9]{1,18})?\n)*+")
+_DECIMAL_LINES = re.compile(r"(?:(?:-?[0-9]{1,18}(?:\.[0-9]{1,30})?(?:[eE][-+]?[0-9]{1,2})?)?\n)*+")
 _LEFT_AS_IS = (str, type(None), float, list, dict, np.ndarray)
 
 
@@ -73,7 +76,7 @@ class _TypedColumn:
             self._readings, self._advice, choices = date_readings, DATE_ADVICE, DATE_ORDERS
             given, likely = notation.date_order, notation.likely_date_order
         else:
-            self._readings, self._advice, choices = _number_readings, DECIMAL_ADVICE, DECIMALS
+            self._readings, self._advice, choices = number_readings, DECIMAL_ADVICE, DECIMALS
             given, likely = notation.decimal, notation.likely_decimal
         self._side = choices.index(given) if given else None
         self._likely = choices.index(likely) if likely else None
@@ -84,12 +87,23 @@ class _TypedColumn:
         if self._type == "category":
             # A time of day or a UUID is a label. What is left as it is, `encode` reads or refuses.
             return [cell if isinstance(cell, _LEFT_AS_IS) else label_of(cell) for cell in cells]
+        if self._type == "number" and (plain := self._plain_numbers(cells)) is not None:
+            return plain
         readings = {text: self._readings(text) for text in {cell for cell in cells if isinstance(cell, str)}}
         if self._side is None:
             lone = [math.isnan(first) for first, second in readings.values() if math.isnan(first) != math.isnan(second)]
             self._side = shown(lone.count(False), lone.count(True))
         values = {text: self._value(text, *pair) for text, pair in readings.items()}
         return [values[cell] if isinstance(cell, str) else cell for cell in cells]
+
+    def _plain_numbers(self, cells: Sequence[Any]) -> list[float | None] | None:
+        """A short cut for the batches that fill most files: bare numbers, once the point is known to be decimal."""
+        try:
+            if not (_DECIMAL_LINES if self._side == 0 else _WHOLE_LINES).fullmatch("\n".join(cells) + "\n"):
+                return None
+            return [float(cell) if cell else None for cell in cells]
+        except (TypeError, ValueError):  # a cell is not text, or holds a line break
+            return None
 
     def _value(self, text: str, first: float, second: float) -> object:
         if math.isnan(first) and math.isnan(second):
@@ -106,11 +120,3 @@ class _TypedColumn:
 
     def _refusal(self, fault: str) -> InputError:
         return InputError(f"Covariate '{self._name}' {fault}", code="invalid_covariate", field=self._name)
-
-
-def _number_readings(text: str) -> tuple[float, float]:
-    """As `number_readings`, with a short cut for the plain decimals that fill most files."""
-    whole, point, fraction = text.removeprefix("-").partition(".")
-    if point and len(fraction) != 3 and len(text) < 40 and text.isascii() and (whole + fraction).isdigit():
-        return float(text), math.nan
-    return number_readings(text)

@@ -24,7 +24,7 @@ Kind = Literal["number", "boolean", "date", "category"]
 # With more distinct numbers than this, a column is a measurement whatever words stand among them.
 _MOST_CODES = 20
 _STRAY_SHARE = 0.02
-_PLAIN = r"^-?[0-9]{1,18}([%s][0-9]+)?([eE][-+]?[0-9]{1,2})?$"
+PLAIN_NUMBER = r"^-?[0-9]{1,18}([%s][0-9]+)?([eE][-+]?[0-9]{1,2})?$"
 _THOUSAND_OR_DECIMAL = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}([eE].*)?$"
 _MEASUREMENT = re.compile(r"[-+]?[0-9][0-9.,]* ?[^\W\d_][\w/²³°]{0,9}|[-+]?[0-9][0-9.,]* ?°[cf]?")
 
@@ -148,7 +148,7 @@ class Column:
             texts = pa.array(cells, pa.large_string())
             clear = pc.invert(pc.match_substring_regex(texts, _THOUSAND_OR_DECIMAL))
             for side, mark in enumerate(DECIMALS):
-                plain = pc.and_(clear, pc.match_substring_regex(texts, _PLAIN % mark))
+                plain = pc.and_(clear, pc.match_substring_regex(texts, PLAIN_NUMBER % mark))
                 values = pc.cast(pc.replace_substring(texts.filter(plain), ",", "."), pa.float64())
                 readings[np.asarray(plain), side] = np.asarray(values)
         return readings

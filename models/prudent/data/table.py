@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from prudent.data.batches import Reading
 from prudent.data.case_reader import CaseReader, Schema, cells_of
 from prudent.data.cells import fold, label_of
-from prudent.data.columns import Column
+from prudent.data.columns import PLAIN_NUMBER, Column
 from prudent.data.formats import Source, source_frames
 from prudent.data.headers import headers_of
 from prudent.data.notation import Notation, attach_notices
@@ -44,15 +46,19 @@ def read_table(source: Source, options: ReadOptions | None = None) -> pd.DataFra
     for part in source_frames(source, reading):
         for number, fault in reading.broken.items():
             raise DataError(f"Row {number} {fault}")
-        parts.append(part.infer_objects())
+        parts.append(_packed(part))
     frame = pd.concat(parts)
+    parts.clear()
     if reading.short:
         message = (
             f"{len(reading.short):,} of {len(frame):,} rows have fewer cells than the header, the first being row "
             f"{min(reading.short)}. Their last columns were read as empty."
         )
         reading.notices.append(Notice("short_rows", None, message))
-    _notation(frame, reading).attach(frame)
+    notation = _notation(frame, reading)
+    if len(frame) > _TABLE_BATCH_ROWS and notation.decimal != ",":
+        _convert_long_decimals(frame)
+    notation.attach(frame)
     attach_notices(frame, reading.notices)
     return frame
 
@@ -85,6 +91,29 @@ def read_cases(
         )
     if reading.notices:
         yield CaseBatch(headers, [], [], _drained(reading.notices))
+
+
+def _packed(part: pd.DataFrame) -> pd.DataFrame:
+    """With no Python object for each cell, where a column is of one type."""
+    part = part.infer_objects()
+    for place, (_, column) in enumerate(part.items()):
+        if column.dtype == object and pd.api.types.infer_dtype(column) == "string":
+            part.isetitem(place, column.astype("string[pyarrow]").array)
+    return part
+
+
+def _convert_long_decimals(frame: pd.DataFrame) -> None:
+    """These can only be numbers, and as text they would be most of a large table's memory."""
+    for place in range(frame.shape[1]):
+        if not isinstance(frame.dtypes.iloc[place], pd.StringDtype):
+            continue
+        texts = pa.array(frame.iloc[:, place])
+        if not pc.any(pc.match_substring_regex(texts[:_EVIDENCE_ROWS], r"\.[0-9]{6}")).as_py():
+            continue
+        if pc.all(pc.match_substring_regex(texts, f"^$|{PLAIN_NUMBER % '.'}")).as_py():
+            values = pc.if_else(pc.equal(texts, ""), None, texts).cast(pa.float64())
+            frame.isetitem(place, values.to_numpy(zero_copy_only=False))
+    pa.default_memory_pool().release_unused()
 
 
 def _notation(frame: pd.DataFrame, reading: Reading) -> Notation:
