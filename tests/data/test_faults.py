@@ -68,6 +68,7 @@ def test_an_option_settles_what_is_ambiguous(read, content, message, options, se
         ("<html><table>", "web page"),
         ('{"x": 1, "z": 1, "y": 1}\n{"x": 2,', "Row 2 is not valid JSON"),
         ('{"x": 1, "z": 1, "y": 1}\n{"x": 1, "x": 2}', "Row 2 .*same key twice"),
+        ('{"x": "\\ud83d", "z": 1, "y": 1}\n{"x": 1}', "Row 1 .*half of a character"),
         ('{"x": [1], "z": 1, "y": 1}', "row 1: .* is not a single value"),
     ],
 )

@@ -165,6 +165,8 @@ def test_a_query(check, tmp_path):
         pd.DataFrame.convert_dtypes,
         lambda t: t.convert_dtypes(dtype_backend="pyarrow"),
         lambda t: t.assign(day=t.day.dt.tz_localize("Asia/Tokyo")),
+        lambda t: t.assign(day=t.day.dt.to_period("D")),
+        lambda t: t.astype("category").astype({"footfall": int}),
         lambda t: t.assign(day=t.day.dt.date).set_index("id"),
     ],
 )

@@ -63,6 +63,8 @@ def frame_cases(frame: pd.DataFrame, schema: Schema) -> list[dict[str, Any]]:
 
 
 def cells_of(column: pd.Series[Any]) -> list[Any]:
+    if column.dtype.name.startswith("period"):
+        column = column.dt.start_time
     return [None if null else cell for cell, null in zip(column.tolist(), column.isna().tolist(), strict=True)]
 
 

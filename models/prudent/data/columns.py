@@ -34,7 +34,7 @@ class Column:
 
     def __init__(self, series: pd.Series[Any], advice: str = "") -> None:
         self.name = str(series.name)
-        self._series = series.infer_objects()
+        self._series = series.dt.start_time if isinstance(series.dtype, pd.PeriodDtype) else series.infer_objects()
         self._notation = Notation.of(series)
         self._advice = advice
         self._numeric = self._series.dtype.kind in "biuf"
@@ -45,14 +45,16 @@ class Column:
             return "boolean" if self._series.dtype.kind == "b" else "number" if self._series.count() else "category"
         if self._series.dtype.kind == "M" and self._series.count():
             return "date"
-        if isinstance(self._series.dtype, pd.CategoricalDtype) or self._gaps.all():
+        if self._gaps.all():
             return "category"
         if self._is_boolean():
             return "boolean"
-        if self._mostly(self._number_readings):
-            return "number"
         if self._mostly(self._date_readings):
             return "date"
+        if isinstance(self._series.dtype, pd.CategoricalDtype) and self._series.cat.categories.dtype.kind != "f":
+            return "category"
+        if self._mostly(self._number_readings):
+            return "number"
         measured = sum(bool(_MEASUREMENT.fullmatch(word)) for word in self._words.values())
         units = {word.lstrip("+-0123456789., ") for word in self._words.values() if word not in GAPS}
         return "number" if measured > _MOST_CODES and len(units) == 1 else "category"

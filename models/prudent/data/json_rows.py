@@ -69,7 +69,12 @@ def _entries(text: IO[str]) -> Iterator[tuple[int, object]]:
 
 def _parse(text: str) -> object:
     try:
-        return _DECODER.decode(text)
+        entry = _DECODER.decode(text)
+        if "\\ud" in text.lower():
+            json.dumps(entry, ensure_ascii=False).encode()
+        return entry
+    except UnicodeEncodeError:
+        return _Fault("has a \\u escape that is only half of a character.")
     except json.JSONDecodeError as error:
         line = f"line {error.lineno}, " if error.lineno > 1 else ""
         return _Fault(f"is not valid JSON: {error.msg} ({line}character {error.colno}).")
