@@ -94,11 +94,12 @@ class Server:
     `.address` is its URL, `.client` an httpx client for it, and `.output()` all that it has printed.
     """
 
-    def __init__(self, url, *, command=(*PRUDENT, "serve"), env=None, cwd=None, **settings):
+    def __init__(self, url, *, command=(*PRUDENT, "serve"), env=None, cwd=None, patience=PATIENCE, **settings):
         self.url, self.port = url, free_port()
         self.address = f"http://{HOST}:{self.port}"
         self.env = environment(url, **settings) | (env or {}) | {"PRUDENT_HOST": HOST, "PRUDENT_PORT": str(self.port)}
         self._command, self._cwd, self._workers = [*map(str, command)], cwd, settings.get("workers", 1)
+        self._patience = patience
 
     def __enter__(self):
         self._folder = tempfile.TemporaryDirectory(prefix="prudent-server-")
@@ -115,7 +116,7 @@ class Server:
                 start_new_session=True,
             )
         try:
-            wait_until(self._is_ready, "the service to start")
+            wait_until(self._is_ready, "the service to start", self._patience)
         except BaseException:
             self.__exit__()
             raise
@@ -148,7 +149,8 @@ class Server:
         if self._workers > 1 and len(self.events("ready")) < self._workers:
             return False
         with suppress(httpx.TransportError):
-            return self.client.get("/health/ready").status_code == 200
+            assert self.client.get("/health/ready").is_success, self.output()
+            return True
         return False
 
 

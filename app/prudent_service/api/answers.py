@@ -46,7 +46,7 @@ class Job:
 
 def prescribe(job: Job, asked: requests.PrescribeRequest) -> bytes:
     result = job.loaded.policy.prescribe(
-        asked.covariates, bounds=asked.bounds, constraints=asked.constraints, deadline=job.deadline
+        asked.covariates, bounds=asked.ranges, constraints=asked.constraints, deadline=job.deadline
     )
     return job.write(result, job.body)
 
@@ -60,7 +60,7 @@ def curve(job: Job, asked: requests.CurveRequest) -> bytes:
         asked.covariates,
         asked.along,
         decision=asked.decision,
-        bounds=asked.bounds,
+        bounds=asked.ranges,
         constraints=asked.constraints,
         points=asked.points,
         deadline=job.deadline,
@@ -86,7 +86,7 @@ def prescribe_batch(job: Job, asked: requests.BatchRequest) -> bytes:
 
 def _read_case(given: object) -> Case | PrudentError:
     try:
-        case = requests.Case.model_validate(given)
+        case = requests.BatchCase.model_validate(given)
     except ValidationError as error:
-        return input_error(error, requests.Case.model_fields)
-    return Case(case.covariates, case.bounds, case.constraints)
+        return input_error(error, requests.BatchCase.model_fields)
+    return Case(case.covariates, case.ranges, case.constraints)

@@ -26,7 +26,11 @@ class DirectRoute(APIRoute):
     """Calls its handler with the request and the path's parts, without FastAPI's costly dependency machinery."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        return lambda request: self.endpoint(request, **request.path_params)
+        async def handle(request: Request) -> Response:
+            response: Response = await self.endpoint(request, **request.path_params)
+            return response
+
+        return handle
 
 
 def create_app() -> FastAPI:

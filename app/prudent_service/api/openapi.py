@@ -26,7 +26,7 @@ ERRORS = {
     500: "A fault in Prudent: `internal_error`.",
     503: "Try again: `overloaded`, `deadline_exceeded`, `database_unavailable`, `audit_unavailable`.",
 }
-PARAMETERS = {
+PARAMETERS: dict[str, tuple[str, dict[str, Any]]] = {
     "model": ("`name` for the live version, `name@3` or `name@alias`.", {"examples": ["shelf"]}),
     "name": ("The model's name.", {"examples": ["shelf"]}),
     "alias": ("`live` is the one that a bare name means.", {"examples": ["live"], "pattern": ALIAS_PATTERN}),
@@ -41,9 +41,10 @@ class _Schemas(GenerateJsonSchema):
 
 
 def describe_api(root_path: str = "") -> dict[str, Any]:
-    shapes = {shape for each in OPERATIONS for shape in (each.body, each.reply) if isinstance(shape, type)}
+    shapes: set[type[BaseModel]] = {replies.Problem}
+    shapes.update(shape for each in OPERATIONS for shape in (each.body, each.reply) if isinstance(shape, type))
     _, schemas = models_json_schema(
-        [(shape, "validation") for shape in sorted({*shapes, replies.Problem}, key=str)],
+        [(shape, "validation") for shape in sorted(shapes, key=str)],
         ref_template="#/components/schemas/{model}",
         schema_generator=_Schemas,
     )
@@ -75,7 +76,7 @@ def describe_api(root_path: str = "") -> dict[str, Any]:
 def _describe_operation(operation: Operation) -> dict[str, Any]:
     name = operation.handler.__name__
     errors = {str(status): {"$ref": f"#/components/responses/Error{status}"} for status in (*operation.errors, 500)}
-    described = {
+    described: dict[str, Any] = {
         "operationId": name,
         "tags": [operation.tag],
         "summary": name.replace("_", " ").capitalize(),

@@ -74,9 +74,9 @@ def _audit_records(job: answers.Job, trace: Trace, route: str) -> list[AuditReco
 
 def _count(job: answers.Job, trace: Trace, route: str) -> None:
     metrics, stored = trace.worker.metrics, job.loaded.stored
-    metrics.answers.labels(stored.name, stored.version).inc(job.answers)
+    metrics.answers(stored.name, stored.version).inc(job.answers)
     if job.warnings or job.errors:
         for code, count in Counter(job.warnings).items():
-            metrics.warnings.labels(stored.name, stored.version, code).inc(count)
+            metrics.warnings(stored.name, stored.version, code).inc(count)
         for code, count in Counter(job.errors).items():
-            metrics.errors.labels(route, code).inc(count)
+            metrics.errors(route, code).inc(count)

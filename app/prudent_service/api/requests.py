@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, SkipValidation, WithJsonSchema, with_config
 from typing_extensions import TypeAliasType, TypedDict
@@ -46,15 +46,20 @@ class ModelRequest(Body):
     model: str = Field(description="`name` for the live version, `name@3` or `name@alias`.")
 
 
-class Case(Body):
+class BatchCase(Body):
     """One case to prescribe for."""
 
     covariates: Covariates
     bounds: Bounds | None = None
     constraints: Constraints = None
 
+    @property
+    def ranges(self) -> dict[str, dict[str, float | None]] | None:
+        """`bounds` as the engine takes them. To a type checker, a TypedDict is no mapping to numbers."""
+        return cast("dict[str, dict[str, float | None]] | None", self.bounds)
 
-class PrescribeRequest(Case, ModelRequest):
+
+class PrescribeRequest(BatchCase, ModelRequest):
     """A case, and the model to ask."""
 
 
@@ -62,7 +67,7 @@ class BatchRequest(ModelRequest):
     """Several cases for one model."""
 
     # Each is validated alone later, so that a bad one spoils no other.
-    cases: list[SkipValidation[Case]] = Field(max_length=MAX_CASES)
+    cases: list[SkipValidation[BatchCase]] = Field(max_length=MAX_CASES)
 
 
 class PredictRequest(ModelRequest):
@@ -72,7 +77,7 @@ class PredictRequest(ModelRequest):
     decision: Decision
 
 
-class CurveRequest(Case, ModelRequest):
+class CurveRequest(BatchCase, ModelRequest):
     """A case, and the decision to vary. The others are held at `decision`, or else at the prescription."""
 
     along: DecisionName

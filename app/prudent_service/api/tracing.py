@@ -85,10 +85,10 @@ class Tracing:
         route = getattr(scope.get("route"), "path", "other")
         status = trace.status or CLIENT_LEFT
         metrics = self._worker.metrics
-        metrics.requests.labels(route, status).inc()
-        metrics.latency.labels(route).observe(seconds)
+        metrics.requests(route, status).inc()
+        metrics.latency(route).observe(seconds)
         if trace.code:
-            metrics.errors.labels(route, trace.code).inc()
+            metrics.errors(route, trace.code).inc()
         if status >= 400 or route not in QUIET_ROUTES:
             self._worker.log.event(
                 logging.WARNING if status >= 500 else logging.INFO,

@@ -54,6 +54,8 @@ def prescribe(model: str, source: Source, out: Path | None, jobs: int | None, sc
         def answered_rows() -> Iterator[list[Row]]:
             for batch, results in _answer(policy, itertools.chain([first], batches), scheduler):
                 tally.add(results)
+                for notice in batch.notices:
+                    tell(f"Warning: {notice.message}")
                 progress(f"Prescribing with {stored}", tally.rows, 0)
                 pairs = zip(batch.cells, results, strict=True)
                 yield [[*cells, *_cells_of(result, decisions)] for cells, result in pairs]

@@ -144,7 +144,7 @@ class ModelCache:
 
     def _refuse(self, stored: Version, message: str, details: dict[str, object]) -> ArtifactError:
         self._refused[_identity(stored)] = (time.monotonic() + RETRY_SECONDS, message)
-        self._metrics.refusals.labels(stored.name, stored.version).inc()
+        self._metrics.refusals(stored.name, stored.version).inc()
         self._log.event(logging.ERROR, "model_refused", model=str(stored), message=message, **details)
         return ArtifactError(message, field="model")
 

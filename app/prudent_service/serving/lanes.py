@@ -5,8 +5,10 @@ from __future__ import annotations
 import asyncio
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import suppress
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, TypeVar
 
 from prudent.errors import DeadlineError
 from prudent_service.errors import OverloadedError
@@ -21,13 +23,23 @@ class Lane:
     """First come, first served, with one time allowance.
 
     A waiting request needs no timer: all those ahead of it have earlier deadlines, at which they stop.
+    The threads are plain ones, because an executor's two futures would double the cost of the hand-over.
     """
 
     def __init__(self, name: str, threads: int, places: int, seconds: float) -> None:
         self.seconds = seconds
-        self._executor = ThreadPoolExecutor(threads, name)
+        self._threads = [Thread(target=self._serve, name=name, daemon=True) for _ in range(threads)]
+        self._waiting: SimpleQueue[tuple[Callable[[], Any], float, asyncio.Future[Any]] | None] = SimpleQueue()
         self._places = places
         self._taken = 0
+
+    def __enter__(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def __exit__(self, *_: object) -> None:
+        for _thread in self._threads:
+            self._waiting.put(None)
 
     def check_room(self, body_bytes: int = 0) -> int:
         """The places that such a request needs. An empty lane has room for any."""
@@ -45,10 +57,28 @@ class Lane:
         self._taken -= places
 
     def run(self, work: Callable[[], T], deadline: float) -> asyncio.Future[T]:
-        return asyncio.get_running_loop().run_in_executor(self._executor, _run_if_in_time, work, deadline)
+        result: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        self._waiting.put((work, deadline, result))
+        return result
+
+    def _serve(self) -> None:
+        while (job := self._waiting.get()) is not None:
+            _perform(*job)
+            del job  # An idle thread must not keep a request, or an evicted model, alive.
 
 
-def _run_if_in_time(work: Callable[[], T], deadline: float) -> T:
-    if time.monotonic() >= deadline:
-        raise DeadlineError("The deadline passed while the request was waiting its turn.")
-    return work()
+def _perform(work: Callable[[], T], deadline: float, result: asyncio.Future[T]) -> None:
+    outcome: tuple[Callable[[Any], None], object]
+    try:
+        if time.monotonic() >= deadline:
+            raise DeadlineError("The deadline passed while the request was waiting its turn.")
+        outcome = result.set_result, work()
+    except Exception as error:
+        outcome = result.set_exception, error
+    with suppress(RuntimeError):  # The loop has closed: the service was told twice to stop.
+        result.get_loop().call_soon_threadsafe(_settle, result, *outcome)
+
+
+def _settle(result: asyncio.Future[Any], setter: Callable[[Any], None], value: object) -> None:
+    if not result.cancelled():
+        setter(value)

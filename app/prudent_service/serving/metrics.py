@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
+from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
@@ -15,22 +17,26 @@ class Metrics:
 
     def __init__(self) -> None:
         self._registry = CollectorRegistry()
-        self.latency = Histogram(
+        latency = Histogram(
             "prudent_request_duration_seconds",
             "Time from a request's arrival to its reply.",
             ["route"],
             buckets=LATENCY_BUCKETS,
             registry=self._registry,
         )
+        self.latency = cache(latency.labels)
         self.requests = self._counter("requests", "Requests answered.", "route", "status")
         self.errors = self._counter("errors", "Requests refused, and bad cases in batches.", "route", "code")
         self.answers = self._counter("answers", "Cases prescribed for or scored.", "model", "version")
         self.warnings = self._counter("warnings", "Answers that carried the warning.", "model", "version", "code")
         self.refusals = self._counter("model_refusals", "Attempts to load a bad artifact.", "model", "version")
-        self.database_failures = self._counter("database_failures", "Failed polls of the registry.")
+        self.database_failures = Counter(
+            "prudent_database_failures_total", "Failed polls of the registry.", registry=self._registry
+        )
 
-    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
-        return Counter(f"prudent_{name}_total", meaning, labels, registry=self._registry)
+    def _counter(self, name: str, meaning: str, *labels: str) -> Callable[..., Counter]:
+        """From the labels' values to their series. Remembered, since the library's own look-up is slow."""
+        return cache(Counter(f"prudent_{name}_total", meaning, labels, registry=self._registry).labels)
 
     def render(self) -> bytes:
         """The sums over all workers, if there are several."""

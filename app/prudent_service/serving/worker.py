@@ -8,8 +8,6 @@ import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from joblib import cpu_count
-
 from prudent import pool
 from prudent.warmup import warm_up
 from prudent_service.registry.database import Database
@@ -31,8 +29,7 @@ class Worker:
         self.mirror = Mirror(self.database, self.log, self.metrics)
         self.cache = ModelCache(self.database, self.mirror, settings.cache_megabytes * 1e6, self.log, self.metrics)
         self.auditor = Auditor(self.database, self.log) if settings.audit else None
-        # joblib's count respects a container's CPU quota.
-        self.threads = settings.threads or max(1, cpu_count() // settings.workers)
+        self.threads = settings.threads or max(1, pool.available_cores() // settings.workers)
         # Batches have a lane of their own, so that a checkout page never waits behind a night's repricing.
         self.singles = Lane("single", max(2, self.threads), settings.queue_size, settings.deadline_seconds)
         self.batches = Lane("batch", 2, settings.queue_size, settings.batch_deadline_seconds)
@@ -40,7 +37,7 @@ class Worker:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Kernels and live models are loaded before the port opens, so no request waits for either."""
-        with self.log, self.database:
+        with self.log, self.database, self.singles, self.batches:
             self.log.event(logging.INFO, "starting", pid=os.getpid())
             pool.configure(self.threads)
             await asyncio.to_thread(warm_up)
