@@ -18,6 +18,7 @@ from prudent_service.api.openapi import describe_api
 from prudent_service.api.operations import OPERATIONS
 from prudent_service.api.problems import problem, problem_response
 from prudent_service.api.tracing import Tracing
+from prudent_service.console import console_routes
 from prudent_service.serving.worker import Worker
 from prudent_service.settings import read_settings
 
@@ -48,6 +49,7 @@ def create_app() -> FastAPI:
     )
     # Routes are tried in order, so these go before the documentation's.
     app.router.routes[:0] = [DirectRoute(each.path, each.handler, methods=[each.method]) for each in OPERATIONS]
+    app.router.routes += console_routes()
     app.openapi = functools.cache(lambda: describe_api(worker.settings.root_path))  # type: ignore[method-assign]
     app.add_exception_handler(HTTPException, _no_such_route)
     app.add_middleware(Tracing, worker=worker)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from pathlib import Path
 
 import click
 
 from prudent_service.cli.options import json_option, open_model, print_json, seed_option
 from prudent_service.cli.progress import Progress
+from prudent_service.cli.reporting import report_option, write_report
 from prudent_service.cli.sources import Source, data_option, reads_table
 from prudent_service.cli.summaries import evaluation_summary
 
@@ -16,9 +18,10 @@ from prudent_service.cli.summaries import evaluation_summary
 @click.argument("model")
 @data_option("History that the model was not trained on.")
 @seed_option
+@report_option
 @json_option
 @reads_table
-def evaluate(model: str, source: Source, seed: int, as_json: bool) -> None:
+def evaluate(model: str, source: Source, seed: int, report: Path | None, as_json: bool) -> None:
     """Estimate a model's gain over the decisions in a history.
 
     MODEL is name, name@3 or name@alias. The gain is the fall in mean cost, with a 90% interval.
@@ -26,8 +29,11 @@ def evaluate(model: str, source: Source, seed: int, as_json: bool) -> None:
     stored, policy = open_model(model)
     with Progress() as progress:
         progress("Reading the history", 0, 0)
-        evaluation = asdict(policy.evaluate(source.table(), seed=seed, progress=progress))
+        table = source.table()
+        evaluation = policy.evaluate(table, seed=seed, progress=progress)
     if as_json:
-        print_json({"model": {"name": stored.name, "version": stored.version}, **evaluation})
+        print_json({"model": {"name": stored.name, "version": stored.version}, **asdict(evaluation)})
     else:
-        click.echo(f"Evaluated {stored}.\n{evaluation_summary(evaluation, policy.problem.sense)}")
+        click.echo(f"Evaluated {stored}.\n{evaluation_summary(asdict(evaluation), policy.problem.sense)}")
+    if report:
+        write_report(report, stored, policy, table, evaluation, seed)

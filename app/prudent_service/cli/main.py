@@ -12,6 +12,7 @@ from prudent.errors import PrudentError
 from prudent_service.cli.audit import audit
 from prudent_service.cli.demo import demo
 from prudent_service.cli.evaluate import evaluate
+from prudent_service.cli.init import init
 from prudent_service.cli.keys import keys
 from prudent_service.cli.models import models
 from prudent_service.cli.prescribe import prescribe
@@ -20,7 +21,7 @@ from prudent_service.cli.train import train
 
 
 @click.group(
-    commands=[demo, train, prescribe, evaluate, models, keys, audit, migrate, serve],
+    commands=[demo, init, train, prescribe, evaluate, models, keys, audit, migrate, serve],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="prudent")

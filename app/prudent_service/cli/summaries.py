@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from prudent_service.figures import figure
+
 WIDTH = 110
 METHODS = {"doubly_robust": "doubly robust", "direct": "from a model of the outcomes alone"}
-
-
-def figure(value: float) -> str:
-    """Three significant digits or the whole number, with no exponent at everyday sizes."""
-    if not 1e-4 <= abs(value) < 1e12:
-        return f"{value:.3g}"
-    return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
 
 
 def gain_in_brief(improvement: dict[str, float] | None) -> str:

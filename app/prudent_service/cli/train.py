@@ -18,11 +18,13 @@ from prudent_service.cli.options import (
     seed_option,
 )
 from prudent_service.cli.progress import Progress, tell
+from prudent_service.cli.reporting import report_option, write_report
 from prudent_service.cli.sources import Source, data_option, reads_table
 from prudent_service.cli.summaries import model_summary
 
 if TYPE_CHECKING:
     from prudent import Policy
+    from prudent_service.registry.catalog import Version
     from prudent_service.registry.database import Database
 
 LEARNERS = ["auto", "tree", "forest", "boosted", "ols", "ridge", "lasso"]
@@ -82,9 +84,12 @@ def _typed(text: str) -> float | str:
 @jobs_option
 @scheduler_option
 @promote_option
+@report_option
 @json_option
 @reads_table
-def train(problem_file: Path, source: Source, promote: bool, as_json: bool, **fit_options: Any) -> None:
+def train(
+    problem_file: Path, source: Source, promote: bool, report: Path | None, as_json: bool, **fit_options: Any
+) -> None:
     """Fit, tune, evaluate and store a new version of a model.
 
     PROBLEM is a TOML file that names the covariates, decisions, outcomes and objective.
@@ -103,10 +108,12 @@ def train(problem_file: Path, source: Source, promote: bool, as_json: bool, **fi
             from prudent import fit
 
             policy = fit(problem, table, progress=progress, **fit_options)
-        store_and_announce(database, policy, promote=promote, as_json=as_json)
+        stored = store_and_announce(database, policy, promote=promote, as_json=as_json)
+    if report:
+        write_report(report, stored, policy, table, policy.evaluation, fit_options["seed"])
 
 
-def store_and_announce(database: Database, policy: Policy, *, promote: bool, as_json: bool) -> None:
+def store_and_announce(database: Database, policy: Policy, *, promote: bool, as_json: bool) -> Version:
     from prudent_service.policies import store_policy
 
     stored = store_policy(database, policy, promote=promote)
@@ -121,3 +128,4 @@ def store_and_announce(database: Database, policy: Policy, *, promote: bool, as_
     name = shlex.quote(stored.name)
     step = f"prescribe {name} --data CASES" if live else f"models promote {name} {stored.version}"
     tell(f"Next: prudent {step}")
+    return stored

@@ -1,0 +1,107 @@
+// The prescription beside the usual decision, its warnings, and the facts of the model.
+
+import { byId, html } from "./dom.js";
+import { decimalsOf, figure, fixed } from "./numbers.js";
+
+const MANY = 4;
+const GRAVE = new Set(["outside_support", "worse_than_logged", "outcome_leak"]);
+const TITLES = {
+  at_support_limit: "At the edge of the history.",
+  constant_decision: "No evidence.",
+  determined_decision: "No evidence.",
+  few_rows: "Little history.",
+  missing_value: "A value is missing.",
+  no_benefit: "No clear effect.",
+  outcome_leak: "The model may be misled.",
+  outside_history: "An unusual case.",
+  outside_support: "Not backed by the history.",
+  rare_category: "A rare category.",
+  unseen_category: "A new category.",
+  worse_than_logged: "Do not act on this model.",
+};
+
+export function showSummary(model, answer) {
+  byId("summary").replaceChildren(decisions(model, answer), consequences(answer));
+  byId("warnings").replaceChildren(...warnings(answer.warnings));
+}
+
+export function showFacts({ problem, evaluation, ...model }) {
+  const sense = problem.maximize ? "maximize" : "minimize";
+  const facts = [
+    [sense === "maximize" ? "Maximizes" : "Minimizes", html("code", {}, problem[sense].trim())],
+    problem.constraints.length > 0 && ["Constraints", html("code", {}, problem.constraints.join("\n"))],
+    ["History", `${fixed(model.rows, 0)} rows; learner ${model.learner}`],
+    ["Gain a case", evaluation ? gainInWords(evaluation) : "Not evaluated"],
+    ["Assumes", "The covariates hold everything that drove both the past decisions and their outcomes."],
+    model.warnings.length > 0 && ["From training", html("ul", { class: "notes" }, warnings(model.warnings))],
+  ];
+  byId("facts").replaceChildren(...facts.filter(Boolean).flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]));
+}
+
+function decisions(model, answer) {
+  const rows = Object.entries(model.problem.decisions).map(([name, decision]) => {
+    const decimals = decimalsOf(decision);
+    const [chosen, usual] = [answer.decision[name], answer.usual.decision[name]].map((value) => Number(value.toFixed(decimals)));
+    return html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, name, decision.unit && html("span", { class: "quiet" }, ` ${decision.unit}`)),
+      html("td", { class: "chosen" }, fixed(chosen, decimals)),
+      html("td", {}, fixed(usual, decimals)),
+      html("td", {}, fixed(chosen - usual, decimals, "exceptZero")),
+    );
+  });
+  const head = html("tr", {}, ["Decision", "Prescribed", "Usual", "Change"].map((title) => html("th", { scope: "col" }, title)));
+  return html(
+    "div",
+    {},
+    html("h2", {}, "Prescription"),
+    html("table", { class: rows.length > MANY ? "many" : "" }, html("thead", {}, head), html("tbody", {}, rows)),
+    html("p", { class: "quiet" }, "Usual is what past decision makers would have chosen for this case."),
+  );
+}
+
+function consequences({ objective, usual, predicted_cost, predicted_outcomes, supported }) {
+  const maximizes = objective.sense === "maximize";
+  const gain = usual.predicted_cost - predicted_cost;
+  const scale = Math.max(Math.abs(objective.low), Math.abs(objective.high));
+  const usualValue = figure(maximizes ? -usual.predicted_cost : usual.predicted_cost, scale);
+  let comparison = "The same as with the usual decision.";
+  if (gain > 0) comparison = `Predicted to be ${figure(gain)} better than the usual decision, which gives ${usualValue}.`;
+  if (gain < 0) {
+    comparison = `The usual decision is predicted to give ${usualValue}, but it breaks a limit or its result is less certain.`;
+  }
+  const outcomes = Object.entries(predicted_outcomes).map(([name, value]) =>
+    html("tr", {}, html("th", { scope: "row" }, name), html("td", {}, figure(value))),
+  );
+  return html(
+    "div",
+    {},
+    html("h2", {}, "Expected objective ", html("span", { class: "quiet" }, maximizes ? "higher is better" : "lower is better")),
+    html("p", { class: "headline" }, figure(objective.value, scale)),
+    html("p", { class: "quiet" }, `90% interval ${figure(objective.low, scale)} to ${figure(objective.high, scale)}`),
+    html("p", { class: gain >= 0 && supported ? "note good" : "note" }, comparison),
+    outcomes.length > 0 &&
+      html("details", outcomes.length > MANY ? {} : { open: "" }, html("summary", {}, "Expected outcomes"), html("table", {}, outcomes)),
+  );
+}
+
+/** One note for each kind of warning, the grave ones first. Several of a kind fold into a list. */
+function warnings(notices) {
+  const codes = [...new Set(notices.map((notice) => notice.code))].sort((a, b) => GRAVE.has(b) - GRAVE.has(a));
+  return codes.map((code) => {
+    const alike = notices.filter((notice) => notice.code === code);
+    const title = TITLES[code] && html("strong", {}, `${TITLES[code]} `);
+    const note = { class: GRAVE.has(code) ? "note bad" : "note", "data-code": code };
+    if (alike.length < 3) return html("li", note, title, alike.map((notice) => notice.message).join(" "));
+    const fields = alike.map((notice) => notice.field).filter(Boolean).join(", ");
+    const messages = alike.map((notice) => html("p", {}, notice.message));
+    return html("li", note, html("details", {}, html("summary", {}, title, fields), messages));
+  });
+}
+
+function gainInWords({ improvement: { estimate, low, high }, rows }) {
+  const verdict = low > 0 ? "better than" : high < 0 ? "worse than" : "not clearly different from";
+  const interval = `90% interval ${figure(low)} to ${figure(high)}`;
+  return `${figure(estimate)} (${interval}) on ${fixed(rows, 0)} held-out rows: ${verdict} the past decisions.`;
+}

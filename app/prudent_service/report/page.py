@@ -1,0 +1,79 @@
+"""Works out a report's figures, and fills in its template."""
+
+from __future__ import annotations
+
+from datetime import UTC, datetime
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from prudent import Evaluation, Policy
+from prudent.workers import Progress
+from prudent_service.figures import figure
+from prudent_service.report.axis import Axis
+from prudent_service.report.calibration import calibrate
+from prudent_service.report.decisions import compare, map_support
+from prudent_service.report.drivers import measure_driver
+from prudent_service.report.rows import prescribe_sample, sample_rows
+
+# Budgets are counts and not seconds, so that the same seed gives the same page on any machine. A prescription takes
+# longer the more decisions it has, so each is divided by their number, and then held between the least and the most.
+CASES = (1600, 100, 400)
+CURVE_CASES = (500, 20, 100)
+SWAPS_A_COVARIATE = (4000, 8, 100)  # also divided by the number of covariates
+STAGE = "Writing the report"
+
+
+def render_report(
+    title: str, policy: Policy, table: pd.DataFrame, evaluation: Evaluation | None, seed: int, progress: Progress
+) -> str:
+    """`evaluation` is the policy's own if `table` is its history, or else that of `table`."""
+    problem, steps = policy.problem, len(policy.problem.covariates)
+    progress(STAGE, 0, steps)
+    count, rows = len(problem.decisions), sample_rows(policy, table, seed)
+    sample = prescribe_sample(policy, rows, _within(CASES, count))
+    swaps, drivers = _within(SWAPS_A_COVARIATE, count * max(steps, 1)), []
+    for covariate in problem.covariates:
+        drivers.append(measure_driver(policy, sample, covariate, swaps, seed))
+        progress(STAGE, len(drivers), steps)
+    return _fill(
+        title=title,
+        today=datetime.now(UTC).date(),
+        problem=problem,
+        model=policy.describe(),
+        evaluation=evaluation,
+        held_out=evaluation is policy.evaluation,
+        warnings=list(dict.fromkeys([*(evaluation.warnings if evaluation else ()), *policy.warnings])),
+        rows=rows,
+        sample=sample,
+        comparisons=[compare(*each) for each in zip(problem.decisions, sample.past.T, sample.decisions.T, strict=True)],
+        supports=[map_support(policy, sample, index, _within(CURVE_CASES, count)) for index in range(count)],
+        calibrations=calibrate(policy, rows),
+        drivers=sorted(drivers, key=lambda driver: -driver.share),
+        swaps=swaps,
+    )
+
+
+def _within(budget: tuple[int, int, int], divisor: int) -> int:
+    total, least, most = budget
+    return min(max(total // divisor, least), most)
+
+
+def _fill(**content: Any) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("prudent_service.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"figure": figure, "thousands": "{:,}".format, "percent": _percent}
+    theme = (files("prudent_service.console") / "static" / "theme.css").read_text(encoding="utf-8")
+    return templates.get_template("report.html").render(theme=theme, Axis=Axis, **content)
+
+
+def _percent(share: float) -> str:
+    """Never rounded to none or to all."""
+    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else f"{share:,.0%}"
