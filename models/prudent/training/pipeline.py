@@ -22,12 +22,13 @@ from prudent.sample import Sample
 from prudent.support.fitting import FittedSupport, default_min_support, fit_support
 from prudent.training import evaluation as judging
 from prudent.training.by_theory import estimate_assumptions
+from prudent.training.committee_tuning import tune_committee
 from prudent.training.diagnostics import MIN_ROWS, check_learnable, determined, diagnose, no_benefit_notices
 from prudent.training.effects import measure_effects
 from prudent.training.learners import Learner
 from prudent.training.options import LINEAR_LEARNERS, Options
 from prudent.training.samples import encode_history, hold_out, read_clusters
-from prudent.training.tuning import Validation, tune, tune_committee
+from prudent.training.tuning import Validation, tune
 from prudent.workers import Progress, Workers, open_workers
 
 

@@ -15,12 +15,10 @@ import numpy as np
 from prudent.arrays import Floats
 from prudent.cost.shape import Cost
 from prudent.deciding import Decider
-from prudent.learners.committee.fitting import Recipe
 from prudent.learners.surface import COST, Model, score
 from prudent.problem import Problem
 from prudent.sample import Sample
 from prudent.support.limits import Support
-from prudent.training.evaluation import compare
 from prudent.training.learners import Learner
 from prudent.training.options import LINEAR_LEARNERS, Options
 from prudent.training.samples import hold_out
@@ -33,10 +31,6 @@ MAX_CASES = 150
 MAX_SCORED = 500
 VARIANCE_WEIGHTS = (1.0, 0.0, 0.5, 2.0, 4.0, 8.0)
 BIAS_WEIGHTS = (0.3, 0.0, 0.1, 1.0, 3.0)  # times the cost's standard deviation
-COMMITTEE_VARIANCE_WEIGHTS = (1.0, 0.3, 2.5)
-COMMITTEE_BIAS_WEIGHTS = (0.1, 0.0, 0.4)  # times the decisions' effect on the cost
-MIN_JUDGE_ROWS = 200
-CLEARLY = 2.0  # standard errors
 
 Pair = tuple[float, float]
 Impute = Callable[[Sample, Floats], Floats]
@@ -115,22 +109,6 @@ def tune(validation: Validation, workers: Workers) -> tuple[dict[str, Any], Pair
         return candidates[best], pairs[0]
     decisions = workers.map(_try_weights, (validation, tried[best][0]), pairs, "Tuning the penalty weights")
     return candidates[best], pairs[_first_best([imputed(z) for z in decisions], validation.spread)]
-
-
-def tune_committee(validation: Validation, recipe: Recipe, effect: float, workers: Workers) -> Pair:
-    """The defaults, unless other weights are clearly better: with light penalties the judge's own error decides a near tie."""
-    pairs = validation.grid(COMMITTEE_VARIANCE_WEIGHTS, tuple(weight * effect for weight in COMMITTEE_BIAS_WEIGHTS))
-    pairs = [pair for pair in pairs if pair[0] == pairs[0][0] or pair[1] == pairs[0][1]]
-    if len(pairs) == 1 or len(validation.held) < MIN_JUDGE_ROWS:
-        return pairs[0]
-    model, judge = (
-        validation.learner.fit(rows, {}, workers, recipe).model for rows in (validation.training, validation.held)
-    )
-    default, *others = workers.map(_try_weights, (validation, model), pairs, "Tuning the penalty weights")
-    cost = Cost.of(validation.learner.problem)
-    gains = [compare(judge, cost, validation.cases, default, z) for z in others]
-    surplus = [0.0, *(gain.mean - CLEARLY * gain.deviation for gain in gains)]
-    return pairs[_first_best([-each for each in surplus], 1e6 * effect)]
 
 
 def _first_best(scores: list[float], unit: float) -> int:

@@ -1,0 +1,35 @@
+"""Tuning the default learner's penalty weights, with a second committee as the judge."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from prudent.cost.shape import Cost
+from prudent.deciding import Decider
+from prudent.learners.committee.fitting import Recipe
+from prudent.training.evaluation import compare
+from prudent.training.trials import prescribe_rows
+from prudent.training.tuning import Pair, Validation
+from prudent.workers import Workers
+
+VARIANCE_WEIGHTS = (0.5, 0.0, 2.0)
+BIAS_WEIGHTS = (0.03, 0.3)  # times the decisions' effect on the cost
+MIN_JUDGE_ROWS = 200
+MAX_CASES = 60
+CLEARLY = 2.0  # standard errors
+
+
+def tune_committee(validation: Validation, recipe: Recipe, effect: float, workers: Workers) -> Pair:
+    """The first weights, unless others are clearly better: a near tie would be settled by the judge's own error."""
+    learner, limited = validation.learner, validation.options.min_support != 0
+    pairs = validation.grid(VARIANCE_WEIGHTS, tuple(weight * effect for weight in BIAS_WEIGHTS))
+    pairs = [pair for pair in pairs if pair[0] == pairs[0][0] or pair[1] == pairs[0][1]]
+    if len(pairs) == 1 or len(validation.held) < MIN_JUDGE_ROWS:
+        return pairs[0]
+    model, judge = (learner.fit(rows, {}, workers, recipe).model for rows in (validation.training, validation.held))
+    cases = validation.cases.at_most(MAX_CASES, np.random.default_rng(learner.seed))
+    free = np.zeros(cases.z.shape[1], bool)
+    deciders = [Decider(learner.problem, model, validation.support, np.array(pair), limited, free) for pair in pairs]
+    default, *others = (prescribe_rows(each, cases, workers, "Tuning the penalty weights").z for each in deciders)
+    gains = [compare(judge, Cost.of(learner.problem), cases, default, z) for z in others]
+    return pairs[int(np.argmax([1e-6 * effect, *(gain.mean - CLEARLY * gain.deviation for gain in gains)]))]
