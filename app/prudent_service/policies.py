@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from contextlib import suppress
 from typing import Any
 
@@ -23,16 +24,18 @@ def load_policy(database: Database, stored: Version, *, check: bool = False) -> 
         if check:
             check_policy(policy)
     except ArtifactError as error:
-        raise ArtifactError(f"Model {stored} is refused. {error}", field="model") from None
+        raise ArtifactError(f"Model {stored} is refused. {error}", code=error.code, field="model") from None
     return policy
 
 
 def check_policy(policy: Policy) -> None:
     """Answer one case, so that a model that opens but cannot work never meets a request."""
     try:
+        description = policy.describe()
+        json.dumps(description, allow_nan=False)  # as the registry and the routes will
         # A sound model may refuse the typical case, for instance under its constraints.
         with suppress(InputError):
-            policy.prescribe(typical_case(policy.describe()))
+            policy.prescribe(typical_case(description))
     except Exception as error:
         raise ArtifactError(f"It fails on a typical case, with {type(error).__name__}.") from error
 

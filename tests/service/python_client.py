@@ -17,7 +17,7 @@ case = models.Covariates.from_dict({"age": 71, "weight": 82.0, "metabolism": "sl
 single = prescribe.sync(client=client, body=models.PrescribeRequest(model="dosing", covariates=case))
 assert isinstance(single, models.Prescription)
 
-batch = prescribe_batch.sync(client=client, body=models.BatchRequest(model="dosing", cases=[models.BatchCase(case)]))
+batch = prescribe_batch.sync(client=client, body=models.BatchRequest(model="dosing", cases=[models.Case(case)]))
 assert isinstance(batch, models.BatchReply)
 assert isinstance(batch.results[0], models.Prescription)
 

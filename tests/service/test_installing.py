@@ -30,7 +30,7 @@ class Installation:
 
     def install(self, requirement):
         run(sys.executable, "-m", "venv", "--clear", self.venv)
-        pip(self.python, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", requirement)
+        pip(self.python, "install", "--constraint", ROOT / "constraints.txt", requirement)
 
     def run(self, *command, url=None, cwd):
         return run(*command, env=environment(url) | self.env, cwd=cwd, timeout=INSTALL_SECONDS).stdout

@@ -49,7 +49,8 @@ def test_a_bad_row_gets_its_error_and_the_rest_are_answered(prescribe):
     assert [bool(row["error"]) for row in rows] == [False, True, True, True, False]
     assert "temperature" in rows[1]["error"]
     assert "unit_cost" in rows[2]["error"]
-    assert "unseen_category" in rows[4]["warnings"]
+    assert "unseen_category: location" in rows[4]["warnings"]
+    assert "1 with the warning unseen_category. The first: " in done.stderr
     assert "Answered 2 of 5 rows" in done.stderr
 
 

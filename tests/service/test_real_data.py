@@ -11,6 +11,8 @@ from examples.warfarin_history import read_patients, simulate
 from tests.service.harness import ROOT, Server
 from tests.service.samples import QUICK_OPTIONS
 
+pytestmark = pytest.mark.ci
+
 
 @pytest.fixture(scope="module")
 def service(real_data, tmp_path_factory):

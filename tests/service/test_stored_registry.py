@@ -21,6 +21,12 @@ SCORE_TOLERANCE = {"rel": 1e-6, "abs": 1e-9}
 SEARCH_TOLERANCE = {"rel": 0.01, "abs": 1e-3}
 
 
+def open_stored(release, folder):
+    file = folder / "registry.db"
+    file.write_bytes(lzma.decompress((release / "registry.db.xz").read_bytes()))
+    return open_registry(f"sqlite:///{file}")
+
+
 def test_there_is_a_stored_model_of_each_learner():
     answers = [answer for release in RELEASES for answer in json.loads((release / "answers.json").read_text())]
     assert {answer["learner"] for answer in answers} == set(LEARNERS)
@@ -28,9 +34,7 @@ def test_there_is_a_stored_model_of_each_learner():
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 def test_a_stored_registry_opens_and_answers_as_it_did(release, tmp_path):
-    file = tmp_path / "registry.db"
-    file.write_bytes(lzma.decompress((release / "registry.db.xz").read_bytes()))
-    with open_registry(f"sqlite:///{file}") as database:
+    with open_stored(release, tmp_path) as database:
         assert [key.name for key in read_keys(database)] == ["retired"]
         assert [record.route for record in export_records(database)] == ["/prescribe"]
         catalog = read_catalog(database)

@@ -116,29 +116,28 @@ async def test_a_deadline_stops_work_under_way_and_work_still_queued_never_start
         assert all(call["deadline"] < time.monotonic() for call in calls)
 
 
-@pytest.mark.parametrize("fault", ["damaged", "too new"])
+@pytest.mark.parametrize("fault", ["invalid_artifact", "artifact_too_new"])
 async def test_a_bad_artifact_is_refused_by_name_and_the_old_version_keeps_serving(
     serve, database, other_pricing, fault, monkeypatch, capfd
 ):
     with monkeypatch.context() as patch:
-        patch.setattr(artifact, "FORMAT_VERSION", artifact.FORMAT_VERSION + (fault == "too new"))
+        patch.setattr(artifact, "FORMAT_VERSION", artifact.FORMAT_VERSION + (fault == "artifact_too_new"))
         content = artifact.to_bytes(other_pricing)
     bad = models.add_version(database, "pricing", content, other_pricing.describe(), promote=False)
-    if fault == "damaged":
+    if fault == "invalid_artifact":
         with database.write() as connection:
             connection.execute(tables.artifact_chunks.update().filter_by(version=2), {"data": content[:-1] + b"?"})
 
     async with serve() as client:
         refusal = await client.put("/models/pricing/aliases/live", json={"version": 2})
-        assert_problem(refusal, 409, "invalid_artifact", "pricing@2")
-        assert ("checksum" if fault == "damaged" else "newer") in refusal.json()["detail"]
+        assert_problem(refusal, 409, fault, "pricing@2")
         assert models.read_catalog(database).find("pricing").version == 1
 
         models.move_alias(database, "live", bad)  # as a newer release on another machine might
         assert (await client.get("/models")).json()["models"][0]["aliases"] == {"live": 2}
         assert await version_answering(client) == 1
         assert_problem(
-            await client.post("/prescribe", json=ASK_PRICE | {"model": "pricing@2"}), 409, naming="pricing@2"
+            await client.post("/prescribe", json=ASK_PRICE | {"model": "pricing@2"}), 409, fault, "pricing@2"
         )
         assert 'prudent_model_refusals_total{model="pricing",version="2"} 1' in (await client.get("/metrics")).text
     assert [line["model"] for line in logged(capfd, "model_refused")] == ["pricing@2"]

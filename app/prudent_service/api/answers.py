@@ -80,13 +80,13 @@ def prescribe_batch(job: Job, asked: requests.BatchRequest) -> bytes:
             replies.append(orjson.dumps({"error": problem_of(result)}))
         else:
             # Each case is recorded as the single request that would reproduce it.
-            replies.append(job.write(result, to_json({"model": asked.model, **dict(given)}) if job.auditing else b""))
+            replies.append(job.write(result, to_json({"model": asked.model, **given}) if job.auditing else b""))
     return b'{"results":[%b]}' % b",".join(replies)
 
 
 def _read_case(given: object) -> Case | PrudentError:
     try:
-        case = requests.BatchCase.model_validate(given)
+        case = requests.Case.model_validate(given)
     except ValidationError as error:
-        return input_error(error, requests.BatchCase.model_fields)
+        return input_error(error, requests.Case.model_fields)
     return Case(case.covariates, case.ranges, case.constraints)

@@ -20,7 +20,7 @@ ERRORS = {
     401: "The API key is absent, unknown or revoked: `unauthorized`.",
     403: "The key lacks the admin scope: `forbidden`.",
     404: "No such thing: `unknown_model`, `unknown_prescription`.",
-    409: "The stored model is damaged, or too new for this release: `invalid_artifact`.",
+    409: "The stored model cannot be used: `invalid_artifact`, `artifact_too_new`.",
     413: "The body is larger than 10 MB: `limit_exceeded`.",
     422: "The request is wrong, is past a limit or allows no decision. `detail` names the field.",
     500: "A fault in Prudent: `internal_error`.",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any, cast
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, SkipValidation, WithJsonSchema, with_config
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, PlainValidator, WithJsonSchema, with_config
 from typing_extensions import TypeAliasType, TypedDict
 
 MAX_BODY_BYTES = 10_000_000
@@ -46,7 +46,7 @@ class ModelRequest(Body):
     model: str = Field(description="`name` for the live version, `name@3` or `name@alias`.")
 
 
-class BatchCase(Body):
+class Case(Body):
     """One case to prescribe for."""
 
     covariates: Covariates
@@ -59,7 +59,7 @@ class BatchCase(Body):
         return cast("dict[str, dict[str, float | None]] | None", self.bounds)
 
 
-class PrescribeRequest(BatchCase, ModelRequest):
+class PrescribeRequest(Case, ModelRequest):
     """A case, and the model to ask."""
 
 
@@ -67,7 +67,9 @@ class BatchRequest(ModelRequest):
     """Several cases for one model."""
 
     # Each is validated alone later, so that a bad one spoils no other.
-    cases: list[SkipValidation[BatchCase]] = Field(max_length=MAX_CASES)
+    cases: list[Annotated[Any, PlainValidator(lambda case: case, json_schema_input_type=Case)]] = Field(
+        max_length=MAX_CASES
+    )
 
 
 class PredictRequest(ModelRequest):
@@ -77,7 +79,7 @@ class PredictRequest(ModelRequest):
     decision: Decision
 
 
-class CurveRequest(BatchCase, ModelRequest):
+class CurveRequest(Case, ModelRequest):
     """A case, and the decision to vary. The others are held at `decision`, or else at the prescription."""
 
     along: DecisionName

@@ -19,6 +19,8 @@ from prudent_service.cli.sources import Source, data_option, reads_table
 from prudent_service.cli.writers import Columns, Row, writer_for
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from prudent import Policy
     from prudent.data import CaseBatch
 
@@ -39,6 +41,7 @@ def prescribe(model: str, source: Source, out: Path | None, jobs: int | None, sc
     cannot be answered gets the reason under `error`, and spoils no other.
     """
     from prudent import pool
+    from prudent.frames import answers_frame
 
     write = writer_for(out)
     stored, policy = open_model(model)
@@ -46,8 +49,7 @@ def prescribe(model: str, source: Source, out: Path | None, jobs: int | None, sc
         pool.configure(jobs)
     batches = source.cases(policy.describe()["covariates"])
     first = next(batches)
-    decisions = policy.problem.decision_names
-    columns = _columns(first.columns, decisions)
+    columns = _columns(first.columns, answers_frame(policy.problem, [], None))
     tally = _Tally()
     with whole_file(out) as stream, Progress("row") as progress:
 
@@ -57,8 +59,8 @@ def prescribe(model: str, source: Source, out: Path | None, jobs: int | None, sc
                 for notice in batch.notices:
                     tell(f"Warning: {notice.message}")
                 progress(f"Prescribing with {stored}", tally.rows, 0)
-                pairs = zip(batch.cells, results, strict=True)
-                yield [[*cells, *_cells_of(result, decisions)] for cells, result in pairs]
+                answers = _cells_of(answers_frame(policy.problem, results, None))
+                yield [[*given, *added] for given, added in zip(batch.cells, answers, strict=True)]
 
         write(stream, columns, answered_rows())
     tally.report(out)
@@ -86,9 +88,8 @@ def _answer(
         yield batch, [case if isinstance(case, PrudentError) else next(remaining) for case in batch.cases]
 
 
-def _columns(given: list[str], decisions: tuple[str, ...]) -> Columns:
-    numbers = [*(f"prescribed_{name}" for name in decisions), "predicted_cost", "variance", "bias"]
-    added: Columns = [*((name, float) for name in numbers), ("warnings", str), ("error", str)]
+def _columns(given: list[str], answers: pd.DataFrame) -> Columns:
+    added: Columns = [(str(name), float if kind == "float64" else str) for name, kind in answers.dtypes.items()]
     ours = {name for name, _ in added}
     passed: Columns = []
     for name in given:
@@ -102,11 +103,9 @@ def _columns(given: list[str], decisions: tuple[str, ...]) -> Columns:
     return passed + added
 
 
-def _cells_of(result: Result, decisions: tuple[str, ...]) -> Row:
-    if isinstance(result, PrudentError):
-        return [*[None] * (len(decisions) + 3), "", str(result)]
-    numbers = (*(result.decision[name] for name in decisions), result.predicted_cost, result.variance, result.bias)
-    return [*map(float, numbers), " | ".join(f"{notice.code}: {notice.message}" for notice in result.warnings), ""]
+def _cells_of(answers: pd.DataFrame) -> list[Row]:
+    """A failed row's numbers are empty, not NaN."""
+    return [[None if cell != cell else cell for cell in row] for row in answers.to_numpy(dtype=object).tolist()]
 
 
 class _Tally:
@@ -115,6 +114,7 @@ class _Tally:
         self._failed = 0
         self._first_error = ""
         self._warnings: Counter[str] = Counter()
+        self._first_messages: dict[str, str] = {}
 
     def add(self, results: list[Result]) -> None:
         self.rows += len(results)
@@ -124,11 +124,13 @@ class _Tally:
                 self._first_error = self._first_error or str(result)
             else:
                 self._warnings.update({notice.code for notice in result.warnings})
+                for notice in result.warnings:
+                    self._first_messages.setdefault(notice.code, notice.message)
 
     def report(self, out: Path | None) -> None:
         tell(f"Answered {self.rows - self._failed:,} of {self.rows:,} rows" + (f", in {out}." if out else "."))
         for code, count in self._warnings.most_common():
-            tell(f"  {count:,} with the warning {code}")
+            tell(f"  {count:,} with the warning {code}. The first: {self._first_messages[code]}")
         if self._failed and self._failed == self.rows:
             raise DataError(f"No row could be answered. The first: {self._first_error}")
         if self._failed:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import copy
 import logging
 import time
 from collections import OrderedDict
@@ -44,7 +45,7 @@ class ModelCache:
         self._loader = ThreadPoolExecutor(2, "load")
         self._loaded: OrderedDict[Identity, Loaded] = OrderedDict()
         self._loading: dict[Identity, asyncio.Task[Loaded | PrudentError]] = {}
-        self._refused: dict[Identity, tuple[float, str]] = {}
+        self._refused: dict[Identity, tuple[float, ArtifactError]] = {}
         self._behind: dict[str, Identity] = {}  # what each name@alias answers with in this worker
 
     async def get(self, reference: str, deadline: float) -> Loaded:
@@ -65,7 +66,7 @@ class ModelCache:
         if loaded := self._loaded.get(_identity(stored)):
             return loaded
         if refusal := self._refusal(stored):
-            raise ArtifactError(refusal, field="model")
+            raise copy.copy(refusal)  # One error raised again and again would gather every request's frames.
         task = self._start_loading(stored)
         await asyncio.wait([task], timeout=deadline - time.monotonic())
         if not task.done():
@@ -110,9 +111,9 @@ class ModelCache:
         known = identity in self._loaded or identity in self._loading or self._refusal(stored)
         return self._mirror.reachable and not known
 
-    def _refusal(self, stored: Version) -> str | None:
-        until, message = self._refused.get(_identity(stored), (0.0, ""))
-        return message if time.monotonic() < until else None
+    def _refusal(self, stored: Version) -> ArtifactError | None:
+        until, refusal = self._refused.get(_identity(stored), (0.0, None))
+        return refusal if time.monotonic() < until else None
 
     def _start_loading(self, stored: Version) -> asyncio.Task[Loaded | PrudentError]:
         identity = _identity(stored)
@@ -128,11 +129,12 @@ class ModelCache:
                 self._loader, lambda: load_policy(self._database, stored, check=True)
             )
         except ArtifactError as error:
-            return self._refuse(stored, str(error), {})
+            return self._refuse(stored, error, {})
         except PrudentError as error:
             return error
         except Exception as error:  # Such as running out of memory.
-            return self._refuse(stored, f"Model {stored} could not be loaded.", describe_exception(error))
+            refusal = ArtifactError(f"Model {stored} could not be loaded.", field="model")
+            return self._refuse(stored, refusal, describe_exception(error))
         finally:
             del self._loading[identity]
         loaded = self._loaded[identity] = Loaded(stored, policy)
@@ -142,11 +144,12 @@ class ModelCache:
         self._log.event(logging.INFO, "model_loaded", model=str(stored))
         return loaded
 
-    def _refuse(self, stored: Version, message: str, details: dict[str, object]) -> ArtifactError:
-        self._refused[_identity(stored)] = (time.monotonic() + RETRY_SECONDS, message)
+    def _refuse(self, stored: Version, refusal: ArtifactError, details: dict[str, object]) -> ArtifactError:
+        # A copy, without the frames that hold the artifact's bytes.
+        self._refused[_identity(stored)] = (time.monotonic() + RETRY_SECONDS, copy.copy(refusal))
         self._metrics.refusals(stored.name, stored.version).inc()
-        self._log.event(logging.ERROR, "model_refused", model=str(stored), message=message, **details)
-        return ArtifactError(message, field="model")
+        self._log.event(logging.ERROR, "model_refused", model=str(stored), message=str(refusal), **details)
+        return refusal
 
     def _memory(self) -> int:
         return sum(_memory_of(loaded.stored) for loaded in self._loaded.values())
