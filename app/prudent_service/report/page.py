@@ -38,6 +38,7 @@ def render_report(
     for covariate in problem.covariates:
         drivers.append(measure_driver(policy, sample, covariate, swaps, seed))
         progress(STAGE, len(drivers), steps)
+    curve_cases = min(_within(CURVE_CASES, count), len(sample.cases))
     return _fill(
         title=title,
         today=datetime.now(UTC).date(),
@@ -45,14 +46,16 @@ def render_report(
         model=policy.describe(),
         evaluation=evaluation,
         held_out=evaluation is policy.evaluation,
-        warnings=list(dict.fromkeys([*(evaluation.warnings if evaluation else ()), *policy.warnings])),
+        judging_warnings=[each for each in evaluation.warnings if each not in policy.warnings] if evaluation else [],
+        training_warnings=policy.warnings,
         rows=rows,
         sample=sample,
         comparisons=[compare(*each) for each in zip(problem.decisions, sample.past.T, sample.decisions.T, strict=True)],
-        supports=[map_support(policy, sample, index, _within(CURVE_CASES, count)) for index in range(count)],
+        supports=[map_support(policy, sample, index, curve_cases) for index in range(count)],
         calibrations=calibrate(policy, rows),
         drivers=sorted(drivers, key=lambda driver: -driver.share),
         swaps=swaps,
+        curve_cases=curve_cases,
     )
 
 

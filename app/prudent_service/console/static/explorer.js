@@ -62,7 +62,9 @@ export class Explorer {
     const decision = Object.fromEntries(this.cards.map(({ name, value }) => [name, value]));
     if (!card) for (const each of this.cards) each.current = false;
     const redraw = async (each) => {
-      each.setCurve((await call("curve", { ...this.request, along: each.name, decision, points: POINTS }, signal)).points);
+      each.setCurve(
+        (await call("curve", { ...this.request, along: each.name, decision, points: POINTS }, signal)).points,
+      );
       each.current = true;
     };
     try {
@@ -85,7 +87,9 @@ export class Explorer {
   tell(hedge, value, supported, allowed) {
     const { sense, value: best } = this.answer.objective;
     const loss = sense === "maximize" ? best - value : value - best;
-    const difference = loss ? `${hedge}${figure(Math.abs(loss))} ${loss > 0 ? "worse than" : "better than"}` : "the same as";
+    const difference = loss
+      ? `${hedge}${figure(Math.abs(loss))} ${loss > 0 ? "worse than" : "better than"}`
+      : "the same as";
     this.note(
       `Your choice gives ${hedge}${figure(value)}: `,
       html("strong", {}, `${difference} the prescription.`),

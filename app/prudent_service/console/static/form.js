@@ -21,9 +21,14 @@ export class CaseForm {
     return {
       covariates: Object.fromEntries(this.fields.map(({ name, read }) => [name, read()])),
       bounds: Object.fromEntries(
-        limited.map(({ name, min, max }) => [name, { min: readBound(name, "min", min), max: readBound(name, "max", max) }]),
+        limited.map(({ name, min, max }) => [
+          name,
+          { min: readBound(name, "min", min), max: readBound(name, "max", max) },
+        ]),
       ),
-      constraints: byId("constraints").value.split("\n").filter((line) => line.trim()),
+      constraints: byId("constraints")
+        .value.split("\n")
+        .filter((line) => line.trim()),
     };
   }
 
@@ -52,8 +57,16 @@ function covariateField(covariate, index) {
   const range = covariate.min == null ? null : `seen: ${brief(covariate.min)} to ${brief(covariate.max)}`;
   input.id = id;
   if (range) input.setAttribute("aria-describedby", `${id}-range`);
-  const heading = [html("label", { for: id }, covariate.name), range && html("span", { id: `${id}-range`, class: "quiet" }, range)];
-  return { name: covariate.name, input, read, element: html("div", {}, html("div", { class: "label-line" }, heading), input) };
+  const heading = [
+    html("label", { for: id }, covariate.name),
+    range && html("span", { id: `${id}-range`, class: "quiet" }, range),
+  ];
+  return {
+    name: covariate.name,
+    input,
+    read,
+    element: html("div", {}, html("div", { class: "label-line" }, heading), input),
+  };
 }
 
 function choice({ typical }, choices) {
@@ -65,7 +78,12 @@ function choice({ typical }, choices) {
 
 // A text box even for numbers: a number box can turn 1,5 into 15, where the service would refuse it.
 function typed({ type, typical }) {
-  const input = html("input", { value: brief(typical ?? ""), placeholder: UNKNOWN, autocomplete: "off", spellcheck: false });
+  const input = html("input", {
+    value: brief(typical ?? ""),
+    placeholder: UNKNOWN,
+    autocomplete: "off",
+    spellcheck: false,
+  });
   const read = () => (type === "number" ? parse(input.value) : null) ?? (input.value.trim() || null);
   return { input, read };
 }
@@ -75,7 +93,8 @@ function brief(value) {
 }
 
 function boundFields([name, decision]) {
-  const box = (words, own) => html("input", { "aria-label": `${name} ${words}`, placeholder: `${words} ${own}`, autocomplete: "off" });
+  const box = (words, own) =>
+    html("input", { "aria-label": `${name} ${words}`, placeholder: `${words} ${own}`, autocomplete: "off" });
   const [min, max] = [box("at least", decision.min), box("at most", decision.max)];
   return { name, min, max, element: html("fieldset", {}, html("legend", {}, name), min, max) };
 }

@@ -12,7 +12,11 @@ export function readCurve(points, value) {
   const after = points[index];
   const before = after.value <= value ? after : points[index - 1];
   const share = before === after ? 0 : (value - before.value) / (after.value - before.value);
-  return { objective: before.objective.value + share * (after.objective.value - before.objective.value), before, after };
+  return {
+    objective: before.objective.value + share * (after.objective.value - before.objective.value),
+    before,
+    after,
+  };
 }
 
 /** The stretches of neighbouring points that pass the test, each as its first and last index. */
@@ -50,15 +54,18 @@ export function drawPlot(canvas, decision, points, marks) {
     });
   const dot = (name, r) => {
     const found = marks[name] != null && readCurve(points, marks[name]);
-    return found && svg("circle", { class: name, r, cx: x(marks[name]), cy: Math.max(0, Math.min(down, y(found.objective))) });
+    return (
+      found &&
+      svg("circle", { class: name, r, cx: x(marks[name]), cy: Math.max(0, Math.min(down, y(found.objective))) })
+    );
   };
   const levels = ticks(low, high, down / 45);
   const clipped = svg(
     "svg",
     { width: across, height: down },
-    shade((point) => !point.supported, { class: "unsupported", height: down }),
     levels.map(({ value }) => svg("line", { class: "grid", x2: across, y1: y(value), y2: y(value) })),
     svg("polygon", { class: "band", points: `${path(points, "high")} ${path(points.toReversed(), "low")}` }),
+    shade((point) => !point.supported, { class: "unsupported", height: down }),
     svg("polyline", { class: "line doubtful", points: path(points, "value") }),
     stretches(points, (point) => point.supported).map(([first, last]) =>
       svg("polyline", { class: "line", points: path(points.slice(first, last + 1), "value") }),
@@ -72,7 +79,7 @@ export function drawPlot(canvas, decision, points, marks) {
       svg("line", { class: "grid", x2: across, y1: down, y2: down }),
       shade((point) => !point.feasible, { class: "forbidden", y: down, height: 3 }),
       levels.map(({ value, label }) => svg("text", { x: -7, y: y(value) + 4, "text-anchor": "end" }, label)),
-      ticks(decision.min, decision.max, across / 65).map(({ value, label }) =>
+      ticks(decision.min, decision.max, across / 55).map(({ value, label }) =>
         svg("text", { x: x(value), y: down + 18, "text-anchor": "middle" }, label),
       ),
       marks.tried != null && svg("line", { class: "tried", x1: x(marks.tried), x2: x(marks.tried), y2: down }),
@@ -85,7 +92,9 @@ export function drawPlot(canvas, decision, points, marks) {
 
 /** Wide enough for the supported part and the marks. The rest would often flatten what matters. */
 function verticalRange(points, marks) {
-  const marked = marks.map((value) => readCurve(points, value)).flatMap((found) => (found ? [found.before, found.after] : []));
+  const marked = marks
+    .map((value) => readCurve(points, value))
+    .flatMap((found) => (found ? [found.before, found.after] : []));
   const wanted = [...points.filter((point) => point.supported), ...marked];
   const ends = (wanted.length ? wanted : points).flatMap(({ objective }) => [objective.low, objective.high]);
   const [low, high] = [Math.min(...ends), Math.max(...ends)];

@@ -6,7 +6,7 @@ import { decimalsOf, figure, fixed } from "./numbers.js";
 const MANY = 4;
 const GRAVE = new Set(["outside_support", "worse_than_logged", "outcome_leak"]);
 const TITLES = {
-  at_support_limit: "At the edge of the history.",
+  at_support_limit: "Limited by the history.",
   constant_decision: "No evidence.",
   determined_decision: "No evidence.",
   few_rows: "Little history.",
@@ -21,7 +21,9 @@ const TITLES = {
 };
 
 export function showSummary(model, answer) {
-  byId("summary").replaceChildren(decisions(model, answer), consequences(answer));
+  const [left, right] = [decisions(model, answer), consequences(answer)];
+  (Object.keys(answer.decision).length > MANY ? right : left).append(outcomes(answer));
+  byId("summary").replaceChildren(left, right);
   byId("warnings").replaceChildren(...warnings(answer.warnings));
 }
 
@@ -35,13 +37,17 @@ export function showFacts({ problem, evaluation, ...model }) {
     ["Assumes", "The covariates hold everything that drove both the past decisions and their outcomes."],
     model.warnings.length > 0 && ["From training", html("ul", { class: "notes" }, warnings(model.warnings))],
   ];
-  byId("facts").replaceChildren(...facts.filter(Boolean).flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]));
+  byId("facts").replaceChildren(
+    ...facts.filter(Boolean).flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]),
+  );
 }
 
 function decisions(model, answer) {
   const rows = Object.entries(model.problem.decisions).map(([name, decision]) => {
     const decimals = decimalsOf(decision);
-    const [chosen, usual] = [answer.decision[name], answer.usual.decision[name]].map((value) => Number(value.toFixed(decimals)));
+    const [chosen, usual] = [answer.decision[name], answer.usual.decision[name]].map((value) =>
+      Number(value.toFixed(decimals)),
+    );
     return html(
       "tr",
       {},
@@ -51,38 +57,54 @@ function decisions(model, answer) {
       html("td", {}, fixed(chosen - usual, decimals, "exceptZero")),
     );
   });
-  const head = html("tr", {}, ["Decision", "Prescribed", "Usual", "Change"].map((title) => html("th", { scope: "col" }, title)));
+  const head = html(
+    "tr",
+    {},
+    ["Decision", "Prescribed", "Usual", "Change"].map((title) => html("th", { scope: "col" }, title)),
+  );
   return html(
     "div",
     {},
-    html("h2", {}, "Prescription"),
+    html("h2", {}, "Prescription ", html("span", { class: "quiet" }, "beside what was usually done in such a case")),
     html("table", { class: rows.length > MANY ? "many" : "" }, html("thead", {}, head), html("tbody", {}, rows)),
-    html("p", { class: "quiet" }, "Usual is what past decision makers would have chosen for this case."),
   );
 }
 
-function consequences({ objective, usual, predicted_cost, predicted_outcomes, supported }) {
+function consequences({ objective, usual, predicted_cost, supported }) {
   const maximizes = objective.sense === "maximize";
   const gain = usual.predicted_cost - predicted_cost;
   const scale = Math.max(Math.abs(objective.low), Math.abs(objective.high));
   const usualValue = figure(maximizes ? -usual.predicted_cost : usual.predicted_cost, scale);
-  let comparison = "The same as with the usual decision.";
-  if (gain > 0) comparison = `Predicted to be ${figure(gain)} better than the usual decision, which gives ${usualValue}.`;
-  if (gain < 0) {
+  const differs = usualValue !== figure(objective.value, scale);
+  let comparison = "About the same as with the usual decision.";
+  if (differs && gain > 0) comparison = `Predicted to beat the usual decision, which gives ${usualValue}.`;
+  if (differs && gain < 0) {
     comparison = `The usual decision is predicted to give ${usualValue}, but it breaks a limit or its result is less certain.`;
   }
-  const outcomes = Object.entries(predicted_outcomes).map(([name, value]) =>
-    html("tr", {}, html("th", { scope: "row" }, name), html("td", {}, figure(value))),
-  );
   return html(
     "div",
     {},
-    html("h2", {}, "Expected objective ", html("span", { class: "quiet" }, maximizes ? "higher is better" : "lower is better")),
+    html(
+      "h2",
+      {},
+      "Expected objective ",
+      html("span", { class: "quiet" }, maximizes ? "higher is better" : "lower is better"),
+    ),
     html("p", { class: "headline" }, figure(objective.value, scale)),
     html("p", { class: "quiet" }, `90% interval ${figure(objective.low, scale)} to ${figure(objective.high, scale)}`),
-    html("p", { class: gain >= 0 && supported ? "note good" : "note" }, comparison),
-    outcomes.length > 0 &&
-      html("details", outcomes.length > MANY ? {} : { open: "" }, html("summary", {}, "Expected outcomes"), html("table", {}, outcomes)),
+    html("p", { class: (gain > 0 || !differs) && supported ? "note good" : "note" }, comparison),
+  );
+}
+
+function outcomes({ predicted_outcomes }) {
+  const rows = Object.entries(predicted_outcomes).map(([name, value]) =>
+    html("tr", {}, html("th", { scope: "row" }, name), html("td", {}, figure(value))),
+  );
+  return html(
+    "details",
+    rows.length > MANY ? {} : { open: "" },
+    html("summary", {}, "Expected outcomes"),
+    html("table", {}, rows),
   );
 }
 
@@ -94,7 +116,10 @@ function warnings(notices) {
     const title = TITLES[code] && html("strong", {}, `${TITLES[code]} `);
     const note = { class: GRAVE.has(code) ? "note bad" : "note", "data-code": code };
     if (alike.length < 3) return html("li", note, title, alike.map((notice) => notice.message).join(" "));
-    const fields = alike.map((notice) => notice.field).filter(Boolean).join(", ");
+    const fields = alike
+      .map((notice) => notice.field)
+      .filter(Boolean)
+      .join(", ");
     const messages = alike.map((notice) => html("p", {}, notice.message));
     return html("li", note, html("details", {}, html("summary", {}, title, fields), messages));
   });
