@@ -32,7 +32,7 @@ up: ## Start PostgreSQL and the service in Docker; the first run prints an admin
 	grep -qs '^POSTGRES_PASSWORD=' .env || { umask 077 && \
 		printf '\nPOSTGRES_PASSWORD=%s\n' "$$(od -An -N24 -tx1 /dev/urandom | tr -d ' \n')" >> .env; }
 	mkdir -p data
-	docker compose build
+	docker compose build migrate trainer api
 	docker compose run --rm trainer keys create first-admin --scope admin --if-first
 	docker compose up --detach --wait api
 

@@ -27,8 +27,8 @@ ERRORS = {
     503: "Try again: `overloaded`, `deadline_exceeded`, `database_unavailable`, `audit_unavailable`.",
 }
 PARAMETERS: dict[str, tuple[str, dict[str, Any]]] = {
-    "model": ("`name` for the live version, `name@3` or `name@alias`.", {"examples": ["shelf"]}),
-    "name": ("The model's name.", {"examples": ["shelf"]}),
+    "model": ("`name` for the live version, `name@3` or `name@alias`.", {"examples": ["pricing"]}),
+    "name": ("The model's name.", {"examples": ["pricing"]}),
     "alias": ("`live` is the one that a bare name means.", {"examples": ["live"], "pattern": ALIAS_PATTERN}),
     "id": ("The `id` of an answer.", {}),
 }
@@ -68,8 +68,9 @@ def describe_api(root_path: str = "") -> dict[str, Any]:
             },
         },
     }
-    covariates = {"region": "north", "season": 0.4, "wholesale": 2.1, "store": 12}
-    add_examples(document, "shelf", covariates, {"price_a": 4.6, "price_b": 4.19})
+    # These work as they stand against `prudent demo`.
+    covariates = {"location": "park", "temperature": 24.0, "weekend": True, "unit_cost": 1.1}
+    add_examples(document, "pricing", covariates, {"price_small": 3.6, "price_large": 4.7})
     return document
 
 
