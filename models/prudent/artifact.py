@@ -12,6 +12,7 @@ The classes' field names and array types are the format: changing one needs a ne
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -66,8 +67,11 @@ def save(policy: Policy, path: str | os.PathLike[str]) -> None:
     try:
         partial.write_bytes(to_bytes(policy))
         partial.replace(path)
+    except OSError as error:
+        raise ArtifactError(f"Cannot write {path}: {error.strerror}.") from None
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()
 
 
 def to_bytes(policy: Policy) -> bytes:

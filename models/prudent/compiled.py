@@ -15,11 +15,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # These two flags let sums vectorise. The others of fastmath would break tests for NaN and infinity.
 OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
+
+# Given a literal integer, numba compiles the callee once more for that very value; wrapping it in this prevents that.
+plain_int = cast(Callable[[int], int], np.int64)
 
 
 def kernel(function: Function) -> Function:
@@ -32,9 +37,20 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**OPTIONS)(function))
 
 
+def inner_kernel(function: Function) -> Function:
+    """For a function that only kernels call. It has no entry from Python, which is much of what there is to compile."""
+    return cast(Function, register_jitable(**OPTIONS)(function))
+
+
 @cache
 def _source_digest(module: str) -> str:
-    """A digest of a module's source and of all that it imports from this package."""
-    source = Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")
+    """A digest of a module's source, of the numbers that it imports, and of the compiled code that it imports."""
+    source = _source(module)
     imported = re.findall(r"^from (prudent\.[\w.]+) import", source, flags=re.MULTILINE)
-    return hashlib.sha256("".join([source, *map(_source_digest, imported)]).encode()).hexdigest()[:8]
+    callees = [name for name in imported if re.search(r"\bnumba\b|prudent\.compiled", _source(name))]
+    numbers = [(name, value) for name, value in vars(sys.modules[module]).items() if isinstance(value, (int, float))]
+    return hashlib.sha256(repr([source, numbers, *map(_source_digest, callees)]).encode()).hexdigest()[:8]
+
+
+def _source(module: str) -> str:
+    return Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")

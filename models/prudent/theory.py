@@ -15,6 +15,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 from prudent.errors import InputError
 
@@ -32,8 +34,7 @@ class Assumptions:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if not (0 < value < math.inf or (name == "weight_slope" and value == 0)):
-                raise InputError(f"'{name}' must be a positive number, not {value}.", field=name)
+            _check(name, value, may_be_zero=name == "weight_slope")
         if self.delta >= 1:
             raise InputError(f"'delta' is a probability, and must be below 1, not {self.delta}.", field="delta")
 
@@ -82,17 +83,22 @@ def regret_bound(
     weight_slope: float = 0.0,
     delta: float = 0.1,
 ) -> float:
-    """Theorem 2: with probability 1 - `delta`, and the weights of `tuning="theory"`, the prescription's true cost exceeds
-    the best decision's by at most this much. `variance` and `bias` are those at the best decision, and no others matter.
-    See `prudent.theory` for the assumptions.
+    """Theorem 2: with probability 1 - `delta`, and the weights of `tuning="theory"`, the prescription's true cost
+    exceeds the best decision's by at most this much. `variance` and `bias` are those at the best decision, and no
+    others matter. See `prudent.theory` for the assumptions.
     """
     log = _assumptions(locals()).log_covering() + math.log(2)
     return 2 * cost_range * log / min_leaf + 4 * math.sqrt(variance * log) + 2 * lipschitz * bias
 
 
-def _assumptions(arguments: dict[str, float]) -> Assumptions:
+def _assumptions(arguments: dict[str, Any]) -> Assumptions:
     rest = dict(arguments)
     for name in ("variance", "bias"):
-        if not 0 <= rest.pop(name) < math.inf:
-            raise InputError(f"'{name}' must be a number of at least 0, not {arguments[name]}.", field=name)
-    return Assumptions(decisions=int(rest.pop("decisions")), **rest)
+        _check(name, rest.pop(name), may_be_zero=True)
+    return Assumptions(**rest)
+
+
+def _check(name: str, value: object, *, may_be_zero: bool) -> None:
+    if not (isinstance(value, Real) and (0 < float(value) < math.inf or (may_be_zero and value == 0))):
+        wanted = "of at least 0" if may_be_zero else "above 0"
+        raise InputError(f"'{name}' must be a finite number {wanted}, not {value!r:.80}.", field=name)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Flags, Floats, Ints
-from prudent.compiled import kernel
+from prudent.compiled import inner_kernel, kernel
 
 OPERATIONS = ("+", "-", "*", "/", "^", "min", "max", "neg", "abs", "exp", "log", "sqrt", "mean")
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX, NEGATE, ABS, EXP, LOG, SQRT, MEAN = range(len(OPERATIONS))
@@ -84,7 +84,7 @@ def execute(code: Ints, registers: Floats, width: int, weights: Floats) -> None:
                 out[i] = _apply(operation, a[i], b[i])
 
 
-@kernel
+@inner_kernel
 def _apply(operation: int, a: float, b: float) -> float:
     if operation == DIVIDE:
         return a / b

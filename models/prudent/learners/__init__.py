@@ -1,1 +1,1 @@
-"""Models of the cost. Each fixes a case's covariates once, giving a surface: cost, variance and bias at any decision."""
+"""The learners. Each says the cost, its variance and its bias at any covariates and decisions."""

@@ -145,7 +145,7 @@ def _differs_by_leaf(sizes_of_errors: Floats, leaf_of: Ints) -> bool:
 
 
 def _cost_noise(cost: Cost, sample: Sample, members: Ints, starts: Ints) -> float:
-    """The variance of one row's cost, by the jackknife within leaves, which also serves a formula with `mean` inside."""
+    """The variance of one row's cost, by the jackknife within leaves, which also serves a formula with `mean`."""
     p, variances = len(cost.decisions), []
     for leaf in np.unique(np.linspace(0, len(starts) - 2, 200).astype(int)):
         rows = members[starts[leaf] : starts[leaf + 1]][:20]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Floats, Ints, ShortInts
-from prudent.compiled import kernel
+from prudent.compiled import inner_kernel, kernel, plain_int
 from prudent.cost.program import Program, execute, expected_cost, new_registers, place_probes, probed_variance
 from prudent.learners.trees import Trees, find_leaves
 
@@ -44,7 +44,7 @@ class ForestSurface(NamedTuple):
     scale: Floats
 
 
-@kernel
+@inner_kernel
 def _squared_distance(inputs: Floats, row: int, x: Floats, offsets: Floats, u: Floats) -> float:
     total = offsets[row]
     if total == 0.0:  # threads may race here, but they write the same value
@@ -56,7 +56,7 @@ def _squared_distance(inputs: Floats, row: int, x: Floats, offsets: Floats, u: F
     return float(total)
 
 
-@kernel
+@inner_kernel
 def _probed(program: Program, registers: Floats, z: Floats, mean: Floats, root: Floats, size: float) -> Floats:
     p, width = len(z), 2 * len(mean) + 1
     place_probes(mean, root, size, registers[p:])
@@ -82,7 +82,7 @@ def score_forest(surface: ForestSurface, points: Floats, with_bias: bool) -> Flo
             held += leaves.starts[leaf + 1] - leaves.starts[leaf]
             for k in range(q):
                 mean[k] += leaves.means[leaf, k] / count
-        rows, shares, distinct = np.empty(held, np.int64), np.empty(held), 0
+        rows, shares, distinct = np.empty(held, np.int64), np.empty(held), plain_int(0)
         for leaf in found:
             share = 1.0 / (count * (leaves.starts[leaf + 1] - leaves.starts[leaf]))
             for place in range(leaves.starts[leaf], leaves.starts[leaf + 1]):
@@ -114,7 +114,7 @@ def score_forest(surface: ForestSurface, points: Floats, with_bias: bool) -> Flo
     return scores
 
 
-@kernel
+@inner_kernel
 def _crossings(trees: Trees, z: Floats, axis: int, low: float, high: float) -> tuple[Floats, Ints]:
     """Where the line through z along `axis` enters each leaf, and (tree, leaf) there; each tree's in rising order."""
     size = len(trees.feature)
@@ -141,7 +141,7 @@ def _crossings(trees: Trees, z: Floats, axis: int, low: float, high: float) -> t
     return places[:count], entered[:count]
 
 
-@kernel
+@inner_kernel
 def _stable_order(values: Floats) -> Ints:
     """A merge sort; numba's own takes seconds to compile."""
     size = len(values)
@@ -175,7 +175,8 @@ def sweep_forest(surface: ForestSurface, penalties: Floats, z: Floats, axis: int
     for j in range(p):
         point[j], u[j] = z[j], (z[j] - surface.center[j]) / surface.scale[j]
     current, moments, totals = np.zeros(count, np.int64), np.zeros((count, 3)), np.zeros(3)  # current: leaf + 1
-    probes, ends = new_registers(program, surface.numbers, 2 * q + 1), new_registers(program, surface.numbers, 3)
+    probes = new_registers(program, surface.numbers, 2 * q + 1)
+    ends = new_registers(program, surface.numbers, plain_int(3))
     best_values, best_places, squares = np.empty(SHORTLIST), np.empty(SHORTLIST), 0.0
     for i in range(SHORTLIST):
         best_values[i], best_places[i] = np.inf, z[axis]
@@ -211,7 +212,7 @@ def sweep_forest(surface: ForestSurface, penalties: Floats, z: Floats, axis: int
             for j in range(p + q):
                 ends[j, column] = z[j] if j < p else mean[j - p]
             ends[axis, column] = value
-        execute(program.code, ends, 3, z[:0])
+        execute(program.code, ends, ends.shape[1], z[:0])
         cell_value, cell_place = np.inf, z[axis]
         for column in range(3):  # the middle comes first, and so wins a tie
             t = (ends[axis, column] - surface.center[axis]) / surface.scale[axis]
@@ -232,7 +233,10 @@ def sweep_forest(surface: ForestSurface, penalties: Floats, z: Floats, axis: int
 
 @kernel
 def reachable_cells(surface: ForestSurface, low: Floats, high: Floats, step: Floats) -> tuple[Ints, Floats, Floats]:
-    """For a single tree: the leaves that meet the box, with the part of the box inside each."""
+    """For a single tree: the leaves that meet the box, with the part of the box inside each.
+
+    Where a decision has a step, the box's sides lie on its grid, and so do the parts'.
+    """
     trees, p = surface.trees, len(low)
     size = len(trees.feature)
     lows, highs, found = np.empty((size, p)), np.empty((size, p)), np.empty(size, np.int64)
@@ -245,11 +249,16 @@ def reachable_cells(surface: ForestSurface, low: Floats, high: Floats, step: Flo
             for j in range(p):
                 lows[left, j] = lows[left + 1, j] = lows[node, j]
                 highs[left, j] = highs[left + 1, j] = highs[node, j]
-            # No margin where it would cut off a step of the grid, or the last sliver of the box.
-            threshold, margin = trees.threshold[node], 0.0 if step[axis] else MARGIN * surface.scale[axis]
-            above = threshold + max(abs(threshold) * 2.3e-16, 1e-300)
-            highs[left, axis] = min(highs[node, axis], max(threshold - margin, min(lows[node, axis], threshold)))
-            lows[left + 1, axis] = max(lows[node, axis], min(above + margin, max(highs[node, axis], above)))
+            threshold, least, most = trees.threshold[node], lows[node, axis], highs[node, axis]
+            below, above = threshold, threshold + max(abs(threshold) * 2.3e-16, 1e-300)
+            if least <= threshold < most:
+                margin = MARGIN * surface.scale[axis]
+                below, above = below - margin, above + margin
+                if step[axis]:
+                    steps = np.floor((threshold - low[axis]) / step[axis])
+                    below, above = low[axis] + steps * step[axis], low[axis] + (steps + 1) * step[axis]
+                below, above = max(below, least), min(above, most)  # the last sliver of the box is kept
+            highs[left, axis], lows[left + 1, axis] = min(most, below), max(least, above)
             continue
         inside = True
         for j in range(p):  # row `count` is free: it belongs to a node that is already done

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Bytes, Floats, Ints
-from prudent.compiled import kernel
+from prudent.compiled import inner_kernel, kernel
 
 MAX_BINS = 256
 
@@ -29,7 +29,7 @@ class Rules(NamedTuple):
     min_estimation: int
     max_depth: int
     max_leaves: int
-    tried_share: float  # the chance that a split considers a given input
+    tried_share: float  # the chance that a split considers a given input; the rest are tried if those all fail
     min_gain: float  # the fall in squared error that a split needs, in units of the node's variance
 
 
@@ -72,17 +72,22 @@ def grow(binned: Binned, targets: Floats, structure: Ints, estimation: Ints, rul
     spans[0, 1], spans[0, 3] = len(structure), len(estimation)
     centred, sums = np.empty((targets.shape[1], len(structure))), np.empty((targets.shape[1], MAX_BINS))
     counts, scores = np.empty(MAX_BINS, np.int64), np.empty(MAX_BINS)
-    node, total, state = 0, 1, seed % 2147483646 + 1
+    node, total, state, width = 0, 1, seed % 2147483646 + 1, len(binned.counts)
+    drawn = np.empty(width, np.int64)
     while node < total:
         feature[node] = -1
         rows, held = structure[spans[node, 0] : spans[node, 1]], estimation[spans[node, 2] : spans[node, 3]]
         roomy = len(rows) >= 2 * rules.min_structure and len(held) >= 2 * rules.min_estimation
         if roomy and depth[node] < rules.max_depth and total + 2 <= limit:
             best, best_cut = max(rules.min_gain, 1e-9) * _centre(targets, rows, centred) + 1e-20, 0
-            for j in range(len(binned.counts)):
-                state = state * 48271 % 2147483647
-                size = binned.counts[j]
-                if size < 2 or state > rules.tried_share * 2147483647:
+            for turn in range(2 * width):
+                j, size = turn % width, binned.counts[turn % width]
+                if turn < width:
+                    state = state * 48271 % 2147483647
+                    drawn[j] = state <= rules.tried_share * 2147483647
+                elif turn == width and feature[node] >= 0:
+                    break
+                if size < 2 or drawn[j] != (turn < width):
                     continue
                 if _score_cuts(binned.bins[j], size, rows, centred, rules.min_structure, counts, sums, scores) > best:
                     cut = _best_cut(binned.bins[j], size, held, rules.min_estimation, counts, scores)
@@ -102,7 +107,7 @@ def grow(binned: Binned, targets: Floats, structure: Ints, estimation: Ints, rul
     return Grown(feature[:total], threshold[:total], left[:total], spans[:total], gains[:total])
 
 
-@kernel
+@inner_kernel
 def _centre(targets: Floats, rows: Ints, centred: Floats) -> float:
     """Gather the node's targets less their mean, and return their total variance."""
     variance = 0.0
@@ -118,7 +123,7 @@ def _centre(targets: Floats, rows: Ints, centred: Floats) -> float:
     return variance / len(rows)
 
 
-@kernel
+@inner_kernel
 def _score_cuts(
     bins: Bytes, size: int, rows: Ints, centred: Floats, least: int, counts: Ints, sums: Floats, scores: Floats
 ) -> float:
@@ -150,7 +155,7 @@ def _score_cuts(
     return best
 
 
-@kernel
+@inner_kernel
 def _best_cut(bins: Bytes, size: int, held: Ints, least: int, counts: Ints, scores: Floats) -> int:
     """The best cut that leaves `least` estimation rows on each side, midway across any empty bins; or -1."""
     for b in range(size):
@@ -168,7 +173,7 @@ def _best_cut(bins: Bytes, size: int, held: Ints, least: int, counts: Ints, scor
     return (first + last) // 2
 
 
-@kernel
+@inner_kernel
 def _partition(bins: Bytes, cut: int, rows: Ints) -> int:
     middle = 0
     for i in range(len(rows)):

@@ -20,6 +20,9 @@ from prudent.sample import Sample, deal_folds, some_rows, spread_of
 
 # Noise is estimated locally only when a test rejects constant noise at this level.
 LOCAL_NOISE_LEVEL = 1e-3
+MAX_TESTED_ROWS = 50_000
+# The fewest degrees of freedom from which residuals alone may give the noise.
+MIN_FREEDOM = 5.0
 
 
 @dataclass(frozen=True)
@@ -102,9 +105,12 @@ def fit_linear(problem: Problem, sample: Sample, method: str, settings: dict[str
             coefficients[k, -1] += y.mean()
     coefficients *= units[:, None]
     residuals = targets - design @ coefficients.T
-    freedom = np.maximum(rows - np.einsum("kij,ij->k", inverses, gram), 1.0)
-    noise = residuals.T @ residuals / np.sqrt(np.outer(freedom, freedom))
-    relative = _relative_noise(design, gram, residuals, settings["noise"])
+    freedom = rows - np.einsum("kij,ij->k", inverses, gram)
+    # With as many terms as rows the fit is exact and the noise unseen, so the outcomes' own variance stands in.
+    lacking = np.maximum(MIN_FREEDOM - freedom, 0)
+    noise = residuals.T @ residuals + np.diag(lacking * targets.var(axis=0))
+    noise /= np.sqrt(np.outer(freedom + lacking, freedom + lacking))
+    relative = None if lacking.any() else _relative_noise(design, residuals, settings["noise"])
     meat = gram if relative is None else (design.T * relative) @ design
     if method == "ols":
         meat = meat + np.diag(np.r_[np.full(terms - 1, 1e-9 * rows), 0.0])
@@ -141,16 +147,22 @@ def _lasso(inputs: Floats, y: Floats, alpha: float | None, folds: Any) -> tuple[
     return np.r_[model.coef_, model.intercept_], float(model.alpha_)
 
 
-def _relative_noise(design: Floats, gram: Floats, residuals: Floats, mode: str) -> Floats | None:
+def _relative_noise(design: Floats, residuals: Floats, mode: str) -> Floats | None:
     """White's row by row noise, relative to the pooled noise; None if it is taken as constant."""
     if mode == "constant":
         return None
     squares = ((residuals / spread_of(residuals)) ** 2).mean(axis=1)
     if squares.std() == 0:
         return None
-    if mode == "auto":  # the Breusch-Pagan test
-        projected = design.T @ (squares - squares.mean())
-        statistic = projected @ np.linalg.lstsq(gram, projected, rcond=1e-10)[0] / squares.var()
-        if chdtrc(design.shape[1] - 1, statistic) >= LOCAL_NOISE_LEVEL:
-            return None
+    if mode == "auto" and not _varies_with(design, squares):
+        return None
     return np.asarray(squares / squares.mean())
+
+
+def _varies_with(design: Floats, squares: Floats) -> bool:
+    """The Breusch-Pagan test, on the terms and their squares: noise often grows toward both ends of a range."""
+    every = -(-len(design) // MAX_TESTED_ROWS)
+    terms, squares = np.hstack([design[::every], design[::every, :-1] ** 2]), squares[::every]
+    projected = terms.T @ (squares - squares.mean())
+    solution, _, rank, _ = np.linalg.lstsq(terms.T @ terms, projected, rcond=1e-10)
+    return bool(squares.var() > 0 and chdtrc(rank - 1, projected @ solution / squares.var()) < LOCAL_NOISE_LEVEL)

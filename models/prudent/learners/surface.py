@@ -37,7 +37,7 @@ def promising_values(surface: Surface, penalties: Floats, z: Floats, axis: int, 
     raise TypeError("promising_values exists only in compiled code")
 
 
-@overload(score)  # type: ignore[untyped-decorator]
+@overload(score, inline="always")  # type: ignore[untyped-decorator]
 def _compiled_score(surface: Any, points: Any, with_bias: Any) -> Any:
     scorer = _SCORERS[surface.instance_class]
 
@@ -47,7 +47,7 @@ def _compiled_score(surface: Any, points: Any, with_bias: Any) -> Any:
     return implementation
 
 
-@overload(promising_values)  # type: ignore[untyped-decorator]
+@overload(promising_values, inline="always")  # type: ignore[untyped-decorator]
 def _compiled_promising_values(surface: Any, penalties: Any, z: Any, axis: Any, low: Any, high: Any) -> Any:
     def swept(surface: Any, penalties: Any, z: Any, axis: Any, low: Any, high: Any) -> Any:
         return sweep_forest(surface, penalties, z, axis, low, high)

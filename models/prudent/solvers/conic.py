@@ -24,7 +24,8 @@ _LOCK = threading.Lock()
 
 _ON_NUMBERS: dict[str, Callable[..., Any]] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "min": np.minimum,
-    "max": np.maximum, "neg": np.negative, "abs": np.abs, "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "mean": np.mean,
+    "max": np.maximum, "neg": np.negative, "abs": np.abs, "exp": np.exp, "log": np.log, "sqrt": np.sqrt,
+    "mean": np.mean,
 }  # fmt: skip
 _ON_EXPRESSIONS: dict[str, Callable[..., Any]] = {
     "+": operator.add, "-": operator.sub, "*": cp.multiply, "/": operator.truediv, "min": cp.minimum, "max": cp.maximum,
@@ -97,6 +98,16 @@ def _mean_distance(u: Any, offsets: Floats, decisions: Floats) -> Any:
     return cp.sum(cp.norm(cp.hstack([np.sqrt(offsets)[:, None], spread]), axis=1)) / len(offsets)
 
 
+def _movement(cost: Any, u: Any, low: Floats, high: Floats) -> float:
+    """How far the cost moves within a standard deviation of the history: the unit in which the solver is accurate."""
+    nearest, costs = np.clip(0.0, low, high), []
+    for move in (-1.0, 0.0, 1.0):
+        u.value = np.clip(nearest + move, low, high)
+        costs.append(float(cost.value))
+    finite = [value for value in costs if np.isfinite(value)] or [0.0]
+    return max(max(finite) - min(finite), 1e-9 * abs(finite[0])) or 1.0
+
+
 def _minimise(cost: Any, u: Any, region: Region, low: Floats, high: Floats) -> Relaxed:
     z = (low + high) / 2
     if not project(region, low, high, z):
@@ -107,9 +118,7 @@ def _minimise(cost: Any, u: Any, region: Region, low: Floats, high: Floats) -> R
             limits.append(sign * region.rows[finite] @ u >= sign * ends[finite])
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # an inaccurate solve only warns; its status is checked instead
-        u.value = (z - region.center) / region.scale
-        size = abs(float(cost.value))
-        size = size if 0 < size < np.inf else 1.0
+        size = _movement(cost, u, (low - region.center) / region.scale, (high - region.center) / region.scale)
         program = cp.Problem(cp.Minimize(cost / size), limits)
         try:
             program.solve(solver=cp.CLARABEL)

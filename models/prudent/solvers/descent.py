@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Floats
-from prudent.compiled import kernel
+from prudent.compiled import inner_kernel, kernel, plain_int
 from prudent.learners.surface import Surface, promising_values, score
 from prudent.solvers.region import Region, free_span, repair
 
-# The search ends when its moves are this share of a decision's range.
+# The search ends when its moves are this share of a decision's range, counted as at most WIDEST standard deviations.
 PRECISION = 1e-4
+WIDEST = 20.0
 VALUE, ROUND_VALUE, MOVES = range(3)
 
 
@@ -29,17 +30,7 @@ class Walker(NamedTuple):
     state: Floats  # the penalised cost at z, that at round_start, and the number of moves made
 
 
-@kernel
-def penalized(surface: Surface, penalties: Floats, points: Floats) -> Floats:
-    """Infinite where the cost has no value."""
-    scores, values = score(surface, points, penalties[1] > 0), np.empty(len(points))
-    for index in range(len(points)):
-        value = scores[index, 0] + penalties[0] * math.sqrt(scores[index, 1]) + penalties[1] * scores[index, 2]
-        values[index] = value if math.isfinite(value) else np.inf
-    return values
-
-
-@kernel
+@inner_kernel
 def _try(surface: Surface, region: Region, penalties: Floats, walker: Walker, axis: int, values: Floats) -> None:
     """Try each value of one decision, go to the best, and overwrite the values with their costs.
 
@@ -59,20 +50,22 @@ def _try(surface: Surface, region: Region, penalties: Floats, walker: Walker, ax
         sources[count] = index
         count += differs
     if count:
-        costs = penalized(surface, penalties, points[:count])
+        scores = score(surface, points[:count], penalties[1] > 0)
         for index in range(count):
-            values[sources[index]] = costs[index]
-            if costs[index] + 1e-13 * abs(costs[index]) < walker.state[VALUE]:
-                walker.state[VALUE] = costs[index]
+            cost = scores[index, 0] + penalties[0] * math.sqrt(scores[index, 1]) + penalties[1] * scores[index, 2]
+            if not math.isfinite(cost):
+                continue
+            values[sources[index]] = cost
+            if cost + 1e-13 * abs(cost) < walker.state[VALUE]:
+                walker.state[VALUE] = cost
                 for j in range(len(z)):
                     z[j] = points[index, j]
 
 
-@kernel
-def _line_values(surface: Surface, region: Region, penalties: Floats, z: Floats, axis: int, grid: int) -> Floats:
-    least, most = free_span(region, z, axis)
-    suggested, step = promising_values(surface, penalties, z, axis, least, most), region.step[axis]
-    low, span = region.low[axis], region.high[axis] - region.low[axis]
+@inner_kernel
+def _line_values(region: Region, axis: int, grid: int, suggested: Floats) -> Floats:
+    """An even grid along one decision, then each suggested value, or if it has steps the two beside it."""
+    low, span, step = region.low[axis], region.high[axis] - region.low[axis], region.step[axis]
     if step and grid:
         grid = min(grid, int(span / step + 1.5))
     values = np.empty(grid + len(suggested) * (2 if step else 1))
@@ -95,7 +88,9 @@ def advance(
         axis = int(state[MOVES]) % p
         start, span, window = z[axis], region.high[axis] - region.low[axis], windows[axis]
         if grid >= 0 and span > 0:
-            _try(surface, region, penalties, walker, axis, _line_values(surface, region, penalties, z, axis, grid))
+            least, most = free_span(region, z, axis)
+            suggested = promising_values(surface, penalties, z, axis, least, most)
+            _try(surface, region, penalties, walker, axis, _line_values(region, axis, grid, suggested))
         elif grid < 0 and window > 0:
             reach, middle, values = max(window, region.step[axis]), state[VALUE], np.empty(2)
             values[0], values[1] = start - reach, start + reach
@@ -112,9 +107,11 @@ def advance(
         if improved and p > 1:  # a valley that lies across the axes is followed by repeating the round's move
             values = np.empty(3)
             values[0], values[1], values[2] = 0.5, 1.5, 4.0
-            _try(surface, region, penalties, walker, np.int64(-1), values)
+            _try(surface, region, penalties, walker, plain_int(-1), values)
         for j in range(p):
-            finest = max(PRECISION * (region.high[j] - region.low[j]), region.step[j] / 3.5)
+            finest = max(
+                PRECISION * min(region.high[j] - region.low[j], WIDEST * region.scale[j]), region.step[j] / 3.5
+            )
             settled = settled and windows[j] <= finest
             windows[j] = max(windows[j], min(abs(z[j] - walker.round_start[j]), 4 * windows[j]) / 2)
             walker.round_start[j] = z[j]

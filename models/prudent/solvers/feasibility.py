@@ -13,6 +13,7 @@ from prudent.problem import FeasibleSet
 from prudent.solvers.region import Region, cloud, project, repair
 
 MAX_SECONDS = 10.0
+MAX_NODES = 300
 NO_GAPS = np.empty((0, 3))
 
 
@@ -38,9 +39,9 @@ def find_point(region: Region, near: Floats, deadline: float | None) -> Floats |
     if not project(region, region.low, region.high, z):
         return None
     if region.step.any():
-        z = _nearest_on_grid(region, near, deadline)
-        if z is None or repair(region, z, -1):
-            return z
+        on_grid = _nearest_on_grid(region, near, deadline)
+        if on_grid is None or repair(region, on_grid, -1):
+            return on_grid
     others = cloud(region, 64)
     return others[(((others - near) / region.scale) ** 2).sum(axis=1).argmin()] if len(others) else None
 
@@ -64,20 +65,22 @@ def _nearest_on_grid(region: Region, near: Floats, deadline: float | None) -> Fl
         ),
         LinearConstraint(np.block([[slopes, np.eye(p)], [-slopes, np.eye(p)]]), np.r_[target, -target], np.inf),
     ]
-    seconds = MAX_SECONDS if deadline is None else min(MAX_SECONDS, max(deadline - time.monotonic(), 0.0) + 0.01)
-    found = milp(
-        np.r_[np.zeros(p), np.ones(p)],
-        constraints=limits,
-        integrality=np.r_[stepped, np.zeros(p)],
-        bounds=Bounds(0, np.r_[np.where(stepped, most.round(), most), np.full(p, np.inf)]),
-        options={"time_limit": seconds, "mip_rel_gap": 0.1},
-    )
-    pool.check_deadline(deadline)
-    if found.status == 2:
-        return None
-    if found.status != 0:
-        raise LimitError(
-            f"No decision that satisfies the steps and constraints was settled on within {MAX_SECONDS:g} seconds.",
-            field="constraints",
+    stop = min(time.monotonic() + MAX_SECONDS, np.inf if deadline is None else deadline)
+    # A near point if one comes quickly, or else the first that is found. Counting nodes keeps that repeatable.
+    for effort in ({"mip_rel_gap": 0.1, "node_limit": MAX_NODES}, {"mip_rel_gap": 1.0}):
+        found = milp(
+            np.r_[np.zeros(p), np.ones(p)],
+            constraints=limits,
+            integrality=np.r_[stepped, np.zeros(p)],
+            bounds=Bounds(0, np.r_[np.where(stepped, most.round(), most), np.full(p, np.inf)]),
+            options={"time_limit": max(stop - time.monotonic(), 0.0) + 0.01, **effort},
         )
-    return np.asarray(region.low + unit * np.where(stepped, found.x[:p].round(), found.x[:p]))
+        pool.check_deadline(deadline)
+        if found.status == 2:
+            return None
+        if found.x is not None:
+            return np.asarray(region.low + unit * np.where(stepped, found.x[:p].round(), found.x[:p]))
+    raise LimitError(
+        f"No decision that satisfies the steps and constraints was found within {MAX_SECONDS:g} seconds.",
+        field="constraints",
+    )

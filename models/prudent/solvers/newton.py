@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Floats, Ints, ShortInts
-from prudent.compiled import kernel
+from prudent.compiled import inner_kernel, kernel
 from prudent.learners.linear_surface import cholesky
 from prudent.solvers.projection import dot, nearest_point
-from prudent.solvers.region import Region, project, stacked_limits
+from prudent.solvers.region import Region, project, row_slack, stacked_limits
 
-# An answer is proven once it is this close to its lower bound, relative to the cost's size.
+# An answer is proven once it is this close to its lower bound, relative to how far the decisions move the cost.
 GAP = 1e-8
+# The same relative to the cost itself, which is all that is left where they hardly move it.
+TIE = 1e-12
 # Rounds off the kink of a distance at zero, in standard deviations. The lower bound allows for it.
 SMOOTHING = 1e-9
 
@@ -53,7 +55,7 @@ def cell_rows(cells: Cells, cell: int) -> Floats:
     return rows
 
 
-@kernel
+@inner_kernel
 def _evaluate(cells: Cells, cell: int, rows: Floats, v: Floats, gradient: Floats, hessian: Floats) -> float:
     """The penalised cost at v, with its gradient and, if `hessian` has room, its lower triangle."""
     p, value = len(gradient), dot(cells.linear[cell], v)
@@ -108,7 +110,18 @@ def _evaluate(cells: Cells, cell: int, rows: Floats, v: Floats, gradient: Floats
     return value
 
 
-@kernel
+@inner_kernel
+def _movement(cells: Cells, cell: int) -> float:
+    """Roughly how far one standard deviation of each decision moves the cost, however wide the box is."""
+    p, total = len(cells.base) - 1, cells.bias_weight
+    for j in range(p):
+        total += abs(cells.linear[cell, j]) + 2 * abs(cells.base[j, p]) + abs(cells.base[j, j])
+        for k in range(len(cells.root)):
+            total += cells.root_weights[cell] * abs(cells.root[k, j])
+    return total
+
+
+@inner_kernel
 def _substitute(factor: Floats, vector: Floats, transposed: bool) -> None:
     """Solve in place with a lower triangle, or with its transpose."""
     p = len(vector)
@@ -147,10 +160,11 @@ def solve_cell(
         v[j] = (z[j] - region.center[j]) / region.scale[j]
     v[p] = trial[p] = 1.0
     value = _evaluate(cells, cell, rows, v, gradient, hessian[:0])
-    bound, size = value, abs(value) + cells.bias_weight
+    bound, reach, gap = value, 1e4, GAP * _movement(cells, cell)
     for j in range(p):
         bound -= abs(gradient[j]) * (v[j] - lower[j] if gradient[j] > 0 else upper[j] - v[j])
-    tolerance = GAP * (size + value - bound)
+        reach = max(reach, 100 * (upper[j] - lower[j]))
+    tolerance, slack = gap + TIE * abs(value), row_slack(region, region.center)
     for _ in range(60):
         if bound > cutoff + 2 * tolerance or value - bound <= tolerance:
             break
@@ -158,7 +172,7 @@ def solve_cell(
         for j in range(p):
             largest = max(largest, hessian[j, j])
         for j in range(p):  # damping, since a linear cost has no curvature
-            hessian[j, j] += 1e-4 * math.sqrt(dot(gradient, gradient)) + 1e-10 * largest + 1e-3 * tolerance
+            hessian[j, j] += (math.sqrt(dot(gradient, gradient)) + tolerance) / reach + 1e-10 * largest
             move[j] = -gradient[j]
         cholesky(hessian, p)
         _substitute(hessian, move, False)
@@ -168,7 +182,7 @@ def solve_cell(
             for j in range(p):
                 bent[i, j] = normals[i, j]
             _substitute(hessian, bent[i], False)
-        if not nearest_point(bent, below, above, move, forces):
+        if not nearest_point(bent, below, above, slack, move, forces):
             break
         _substitute(hessian, move, True)
         # By convexity the cost lies above its tangent, and the multipliers carry the rows into a bound over the box.
@@ -186,8 +200,8 @@ def solve_cell(
             for j in range(p):
                 trial[j] = min(max(v[j] + share * move[j], lower[j]), upper[j])
             tried = _evaluate(cells, cell, rows, trial, spare, hessian[:0])
-            if tried <= value + 0.1 * share * descent + 1e-6 * tolerance:
-                value = tried
+            if tried <= value + 0.1 * share * descent + 1e-3 * tolerance:
+                value, tolerance = tried, gap + TIE * abs(tried)
                 for j in range(p):
                     v[j] = trial[j]
                 break

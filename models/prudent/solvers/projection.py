@@ -7,13 +7,15 @@ import math
 import numpy as np
 
 from prudent.arrays import Floats
-from prudent.compiled import kernel
+from prudent.compiled import inner_kernel, kernel, plain_int
 
 # How far a limit may be missed, in standard deviations of the decisions.
 TOLERANCE = 1e-10
+# How far rounding may move a number, relative to its size.
+ROUNDING = 1e-15
 
 
-@kernel
+@inner_kernel
 def dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for j in range(len(a)):
@@ -21,7 +23,7 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _split(normal: Floats, sign: float, basis: Floats, triangle: Floats, place: int) -> float:
     """Write the part of sign * normal outside the first `place` basis vectors to basis[place], at unit length, and its
     coordinates to triangle[place]. Returns that part's length, or 0 if there is none.
@@ -45,22 +47,28 @@ def _split(normal: Floats, sign: float, basis: Floats, triangle: Floats, place: 
 
 
 @kernel
-def nearest_point(normals: Floats, lower: Floats, upper: Floats, point: Floats, multipliers: Floats) -> bool:
-    """Move `point` to the nearest place where lower <= normals @ point <= upper, if there is one.
+def nearest_point(
+    normals: Floats, lower: Floats, upper: Floats, slack: float, point: Floats, multipliers: Floats
+) -> bool:
+    """Move `point` to the nearest place where lower <= normals @ point <= upper to within `slack`, if there is one.
 
     The move is multipliers @ normals; a multiplier is positive on a lower limit and negative on an upper one.
     """
     p, count = len(point), len(normals)
     basis, triangle = np.empty((p + 1, p)), np.empty((p + 1, p))
     rows, signs, forces, shifts = np.empty(p + 1, np.int64), np.empty(p + 1), np.empty(p + 1), np.empty(p + 1)
-    active = np.int64(0)
+    active = plain_int(0)
     for _ in range(10 * (count + p)):
-        worst, sign, violation = -1, 1.0, 0.0
+        worst, sign, violation = -1, 1.0, slack
         for i in range(count):
             value = dot(normals[i], point)
             miss = max(lower[i] - value, value - upper[i])
-            if miss > max(violation, TOLERANCE + 1e-14 * abs(value)):
-                worst, sign, violation = i, 1.0 if value < lower[i] else -1.0, miss
+            if miss > violation:
+                terms = 0.0
+                for j in range(p):
+                    terms += abs(normals[i, j] * point[j])
+                if miss > slack + 2 * ROUNDING * terms:
+                    worst, sign, violation = i, 1.0 if value < lower[i] else -1.0, miss
         if worst < 0:
             for i in range(count):
                 multipliers[i] = 0.0

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from prudent.arrays import Floats
-from prudent.compiled import kernel
-from prudent.solvers.projection import TOLERANCE, nearest_point
+from prudent.compiled import inner_kernel, kernel, plain_int
+from prudent.solvers.projection import ROUNDING, TOLERANCE, nearest_point
 
 # In steps: a value this close to the grid is on it.
-GRID_TOLERANCE = 1e-7
+GRID_TOLERANCE = 1e-10
 
 
 class Region(NamedTuple):
@@ -30,6 +31,22 @@ class Region(NamedTuple):
     gaps: Floats  # (gaps, 3): a decision, and the two ends of an open interval
 
 
+@inner_kernel
+def _grid_slack(region: Region, axis: int, value: float) -> float:
+    """How far from the grid a value may be. For millions in steps of a cent, it is rounding that counts."""
+    step = region.step[axis]
+    return float(min(GRID_TOLERANCE * step + ROUNDING * (abs(value) + abs(region.origin[axis])), step / 8))
+
+
+@inner_kernel
+def row_slack(region: Region, z: Floats) -> float:
+    """How far a row may be missed at z. Where values dwarf their spread, it is rounding that counts."""
+    size = 0.0
+    for j in range(len(z)):
+        size = max(size, (abs(z[j]) + abs(region.center[j])) / region.scale[j])
+    return TOLERANCE + 2 * ROUNDING * size
+
+
 @kernel
 def neighbours(region: Region, axis: int, value: float) -> tuple[float, float]:
     """The nearest values below and above that are on the grid and in no gap; they are equal if `value` is one."""
@@ -37,8 +54,8 @@ def neighbours(region: Region, axis: int, value: float) -> tuple[float, float]:
     origin, step, slack = region.origin[axis], region.step[axis], TOLERANCE * region.scale[axis]
     for _ in range(len(region.gaps) + 1):
         if step:
-            below = origin + step * np.floor((below - origin) / step + GRID_TOLERANCE)
-            above = origin + step * np.ceil((above - origin) / step - GRID_TOLERANCE)
+            below = origin + step * np.floor((below - origin + _grid_slack(region, axis, below)) / step)
+            above = origin + step * np.ceil((above - origin - _grid_slack(region, axis, above)) / step)
         moved = False
         for gap in range(len(region.gaps)):
             if region.gaps[gap, 0] == axis:
@@ -60,7 +77,7 @@ def row_value(region: Region, row: int, z: Floats) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def stacked_limits(region: Region, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
     """A box and the region's rows as one system over the standardised decisions, the box first."""
     p, count = len(low), len(low) + len(region.rows)
@@ -86,13 +103,14 @@ def project(region: Region, low: Floats, high: Floats, z: Floats) -> bool:
         if low[j] > high[j]:
             return False
         u[j] = min(max(z[j], low[j]), high[j])
+    slack = row_slack(region, region.center) if len(region.rows) else 0.0
     for row in range(len(region.rows)):
-        inside = inside and region.lower[row] - TOLERANCE <= row_value(region, row, u) <= region.upper[row] + TOLERANCE
+        inside = inside and region.lower[row] - slack <= row_value(region, row, u) <= region.upper[row] + slack
     if not inside:
         normals, lower, upper = stacked_limits(region, low, high)
         for j in range(p):
             u[j] = (z[j] - region.center[j]) / region.scale[j]
-        if not nearest_point(normals, lower, upper, u, np.empty(len(normals))):
+        if not nearest_point(normals, lower, upper, slack, u, np.empty(len(normals))):
             return False
         for j in range(p):
             u[j] = min(max(region.center[j] + region.scale[j] * u[j], low[j]), high[j])
@@ -101,12 +119,12 @@ def project(region: Region, low: Floats, high: Floats, z: Floats) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def _pin(region: Region, low: Floats, high: Floats, z: Floats, axis: int) -> bool:
     """Fix one decision at the nearer allowed value, or failing that the farther, and let the others make room."""
     least, most = low[axis], high[axis]
     below, above = neighbours(region, axis, min(max(z[axis], least), most))
-    slack = GRID_TOLERANCE * region.step[axis]
+    slack = _grid_slack(region, axis, below)
     if above - z[axis] < z[axis] - below:
         below, above = above, below
     for side in range(1 + (below != above)):
@@ -170,15 +188,15 @@ def keep_allowed(region: Region, points: Floats, mend: bool) -> Floats:
     for index in range(len(points)):
         z, good = points[index], True
         if mend:
-            good = repair(region, z, np.int64(-1))
+            good = repair(region, z, plain_int(-1))
         else:
             good = first_disallowed(region, z) < 0
             for j in range(len(z)):
-                slack = TOLERANCE * region.scale[j] + GRID_TOLERANCE * region.step[j]
+                slack = TOLERANCE * region.scale[j] + _grid_slack(region, j, z[j])
                 good = good and region.low[j] - slack <= z[j] <= region.high[j] + slack
+            slack = 10 * row_slack(region, z)
             for row in range(len(region.rows)):
-                value = row_value(region, row, z)
-                good = good and region.lower[row] - 10 * TOLERANCE <= value <= region.upper[row] + 10 * TOLERANCE
+                good = good and region.lower[row] - slack <= row_value(region, row, z) <= region.upper[row] + slack
         if good:
             for j in range(len(z)):
                 points[count, j] = z[j]
@@ -188,7 +206,7 @@ def keep_allowed(region: Region, points: Floats, mend: bool) -> Floats:
 
 @kernel
 def nearest_allowed(box: Region, region: Region, z: Floats) -> Floats:
-    """Each decision at the nearest value that is in `box`, on the grid and, if that can be, in none of the region's gaps."""
+    """Each decision at the nearest value that is in `box`, on the grid and, if that can be, in no gap of `region`."""
     nearest = np.empty(len(z))
     for j in range(len(z)):
         value = min(max(z[j], box.low[j]), box.high[j])
@@ -208,9 +226,9 @@ def narrow_to_grid(region: Region) -> None:
         if region.step[j] or len(region.gaps):
             low, high = neighbours(region, j, region.low[j])[1], neighbours(region, j, region.high[j])[0]
             # A side that is already on the grid stays as it was given, not as arithmetic rounds it.
-            slack = 2 * GRID_TOLERANCE * region.step[j]
+            slack = 2 * _grid_slack(region, j, low)
             low = low if low > region.low[j] + slack else region.low[j]
-            high = high if high < region.high[j] - slack else region.high[j]
+            high = high if high < region.high[j] - 2 * _grid_slack(region, j, high) else region.high[j]
             region.low[j], region.high[j] = high if 0 < low - high <= slack else low, high
 
 
@@ -223,15 +241,15 @@ def intersect(first: Region, second: Region) -> Region:
     return both
 
 
-@kernel
 def cloud(region: Region, count: int) -> Floats:
-    """Points spread evenly over the box by a Kronecker sequence, so that no answer depends on a random draw."""
-    p, ratio = len(region.low), 2.0
+    """At most `count` points, spread evenly over the region."""
+    return keep_allowed(region, region.low + (region.high - region.low) * _even_shares(len(region.low), count), True)
+
+
+@lru_cache(maxsize=64)
+def _even_shares(p: int, count: int) -> Floats:
+    """A Kronecker sequence in the unit cube, so that no answer depends on a random draw."""
+    ratio = 2.0
     for _ in range(20):
         ratio = math.pow(1.0 + ratio, 1.0 / (p + 1))
-    points = np.empty((count, p))
-    for j in range(p):
-        stride = math.pow(ratio, -1.0 - j)
-        for index in range(count):
-            points[index, j] = region.low[j] + (region.high[j] - region.low[j]) * ((0.5 + index * stride) % 1.0)
-    return keep_allowed(region, points, True)
+    return np.asarray((0.5 + np.outer(np.arange(count), [math.pow(ratio, -1.0 - j) for j in range(p)])) % 1.0)

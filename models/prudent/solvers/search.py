@@ -10,8 +10,8 @@ import numpy as np
 from prudent import pool
 from prudent.arrays import Floats
 from prudent.learners.forest_surface import ForestSurface
-from prudent.learners.surface import Surface
-from prudent.solvers.descent import VALUE, Walker, advance, penalized
+from prudent.learners.surface import BIAS, COST, VARIANCE, Surface, score
+from prudent.solvers.descent import VALUE, Walker, advance
 from prudent.solvers.region import Region, cloud, keep_allowed
 
 MAX_LISTED = 1024
@@ -32,6 +32,14 @@ class _Effort(NamedTuple):
     rounds: int
 
 
+def penalized(surface: Surface, penalties: Floats, points: Floats) -> Floats:
+    """Infinite where the cost has no value."""
+    scores = score(surface, points, penalties[1] > 0)
+    with np.errstate(all="ignore"):
+        values = scores[:, COST] + penalties[0] * np.sqrt(scores[:, VARIANCE]) + penalties[1] * scores[:, BIAS]
+    return np.where(np.isfinite(values), values, np.inf)
+
+
 def list_all(surface: Surface, region: Region, penalties: Floats) -> Solution | None:
     """The best of all the region's points, if every decision has steps and there are few combinations."""
     spans = (region.high - region.low).tolist()
@@ -47,7 +55,8 @@ def list_all(surface: Surface, region: Region, penalties: Floats) -> Solution | 
         return None
     values = penalized(surface, penalties, points)
     ties = points[values == values.min()]
-    return Solution(ties[len(ties) // 2], True)
+    steps_from_middle = (ties - ties.mean(axis=0)) / np.where(region.step > 0, region.step, 1.0)
+    return Solution(ties[(steps_from_middle**2).sum(axis=1).round(6).argmin()], True)
 
 
 def search(surface: Surface, region: Region, penalties: Floats, starts: Floats, deadline: float | None) -> Solution:
