@@ -1,0 +1,138 @@
+"""The committee's kernels against its members taken one by one, and the honesty of boosting."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from prudent.cost.scenarios import fit_shocks
+from prudent.cost.shape import Cost
+from prudent.learners.committee import boosting
+from prudent.learners.committee.candidates import KINDS, Candidates
+from prudent.learners.committee.ensemble import KIND_COLUMNS, fix_ensemble, pack, predict_points, predict_rows, range_of
+from prudent.learners.committee.landmarks import _surprise
+from prudent.learners.committee.member import Rows, Seat
+from prudent.learners.committee.model import Committee
+from prudent.learners.committee.surface import score_committee
+from prudent.learners.growing import bin_inputs
+from tests.engine.histories import history, problem, sample_of
+from tests.engine.twins import formula_value, member_values, nearest_bias
+
+SAMPLE = sample_of(history(rows=300))
+INPUTS = SAMPLE.inputs()
+DRAWS = 3
+# Leaf values are stored in single precision.
+CLOSE = {"rtol": 1e-5, "atol": 1e-5}
+
+
+@cache
+def seats():
+    """Every kind of member and every link. The third and fourth outputs stand for spreads."""
+    rng, found = np.random.default_rng(0), []
+    signs = rng.choice(np.array([-1, 1], np.int8), (len(INPUTS), DRAWS))
+    targets = SAMPLE.y[:, 0], 1.0 * (SAMPLE.y[:, 1] > 11), 1 + INPUTS[:, 2] ** 2, SAMPLE.y[:, 1] / 10
+    for output, (y, kinds) in enumerate(zip(targets, (KINDS, KINDS[2:4], KINDS[1:3], KINDS[:1]), strict=True)):
+        candidates = Candidates(Rows(INPUTS, 2, y.copy(), signs), [output])
+        for kind, weight in zip(kinds, rng.dirichlet(np.ones(len(kinds))), strict=True):
+            found.append(Seat(output, KINDS.index(kind), weight, candidates.member(kind)))
+    return found
+
+
+def slow_prediction(inputs):
+    """(outputs, the estimate, its draws and each kind's dissent)"""
+    opinions, out = [member_values(seat.member, inputs) for seat in seats()], np.zeros((4, 1 + DRAWS + KIND_COLUMNS))
+    for seat, opinion in zip(seats(), opinions, strict=True):
+        out[seat.output, : 1 + DRAWS] += seat.weight * opinion
+    for seat, opinion in zip(seats(), opinions, strict=True):
+        out[seat.output, 1 + DRAWS + seat.kind] = np.sqrt(seat.weight) * (opinion[0] - out[seat.output, 0])
+    return out
+
+
+def test_the_packed_ensemble_predicts_as_its_members_do():
+    ensemble, points = pack(seats(), range_of(INPUTS)), np.random.default_rng(1).normal(0, 2, (4, 2))
+    assert {seat.member.link for seat in seats()} == {0, 1, 2}
+    for x in (*SAMPLE.x[:3], np.array([50.0, -50.0])):
+        held = x.clip(*range_of(SAMPLE.x))
+        direct = [slow_prediction(np.r_[held, u]) for u in points]
+        assert_allclose(predict_points(ensemble, fix_ensemble(ensemble, x), points, 4), direct, **CLOSE)
+    assert_allclose(predict_rows(ensemble, INPUTS[:5], 4), [slow_prediction(row)[:, 0] for row in INPUTS[:5]], **CLOSE)
+
+
+@pytest.mark.parametrize("text", ["z0 * y - z1 * v", "mean(y - 6)^2", "max(z0 - y, 3 * (y - z0)) + z1"])
+def test_the_variance_is_the_draws_mean_square_plus_the_dissent(text):
+    cost, x, points = Cost.of(problem(text)), SAMPLE.x[0], np.array([[4.0, 6.0], [7.0, 3.5]])
+    shocks = fit_shocks(SAMPLE.y, SAMPLE.y - SAMPLE.y.mean(axis=0), np.random.default_rng(0))
+    ensemble = pack([seat for seat in seats() if seat.output < 2 or cost.program.needs_spread], range_of(INPUTS))
+    model = Committee("outcomes", ensemble, np.zeros(2), shocks, INPUTS.T.copy(), SAMPLE.center, SAMPLE.scale)
+    for z, scores in zip(points, score_committee(model.at(x, np.empty(0), cost), points, True), strict=True):
+        u = (z - SAMPLE.center) / SAMPLE.scale
+        predicted, costs = slow_prediction(np.r_[x, u]), []
+        for column in (predicted[:, 0], *(predicted[:, 0] + predicted[:, 1:].T)):
+            y, v = column[:2, None]
+            if cost.program.needs_spread:
+                y = np.maximum(y + column[2] * shocks.values[0], shocks.floor[0])
+            costs.append(formula_value(text, np.full(len(y), 1 / len(y)), z0=z[0], z1=z[1], y=y, v=v))
+        squares = (np.array(costs[1:]) - costs[0]) ** 2
+        variance = squares[:DRAWS].mean() + squares[DRAWS:].sum()
+        assert_allclose(scores, [costs[0], variance, nearest_bias(INPUTS, x, u), *predicted[:2, 0]], rtol=1e-4)
+
+
+@pytest.mark.parametrize("schedule", [boosting.boosting_schedule(300, 3), boosting.forest_schedule(300)])
+def test_the_outcomes_that_fill_boosted_leaves_change_no_split_and_no_weight(schedule):
+    rng = np.random.default_rng(2)
+    structure, estimation = np.array_split(rng.permutation(len(INPUTS)), 2)
+
+    def boost(y):
+        base, trees, leaves = boosting._boost(
+            bin_inputs(INPUTS, 2), y[:, None].copy(), structure, estimation, schedule, 5
+        )
+        splits = [(tree.feature.tolist(), tree.threshold.tolist()) for tree in trees]
+        return splits, np.vstack([base, *leaves])[:, 0]
+
+    def with_outcomes(rows, values):
+        y = SAMPLE.y[:, 0].copy()
+        y[rows] = values
+        return boost(y)
+
+    first, second = rng.normal(0, 100, (2, len(estimation)))
+    (splits, a), (again, b), (_, both) = (with_outcomes(estimation, y) for y in (first, second, first + second))
+    assert len(splits) >= min(schedule.rounds, 3)
+    assert splits == again == boost(SAMPLE.y[:, 0])[0]
+    assert with_outcomes(structure, first)[0] != splits
+    # The values are linear in those outcomes, so their weights are fixed; and those weights sum to one.
+    assert_allclose(a + b, both, atol=1e-9)
+    assert_allclose(with_outcomes(estimation, 1.0)[1], np.eye(len(a))[0], atol=1e-12)
+
+
+def test_boosted_members_are_shaped_and_filled_by_different_rows(monkeypatch):
+    """Each halving is used both ways round, so changing one half's outcomes leaves just the other half's trees."""
+    schedule, halves, real = replace(boosting.boosting_schedule(300, 3), halvings=1), [], boosting._boost
+
+    def watched(binned, values, structure, estimation, *rest):
+        halves.append((estimation, run := real(binned, values, structure, estimation, *rest)))
+        return run
+
+    def fit(y):
+        rows = Rows(INPUTS, 2, y, np.empty((len(y), 0), np.int8))
+        return boosting.fit_trees(rows, schedule, np.random.default_rng(3)).trees
+
+    monkeypatch.setattr(boosting, "_boost", watched)
+    before, y = fit(SAMPLE.y[:, 0].copy()), SAMPLE.y[:, 0].copy()
+    estimation, (_, first_trees, _) = halves[0]
+    y[estimation] = -50 * INPUTS[estimation, 1]
+    after = fit(y)
+    for old, new in zip(before[: len(first_trees)], after, strict=False):
+        assert_array_equal(old.threshold, new.threshold)
+    assert after[len(first_trees)].feature[0] == 1 != before[len(first_trees)].feature[0]
+
+
+def test_the_landmark_gradient_matches_finite_differences():
+    rng = np.random.default_rng(4)
+    points, roots = rng.normal(size=(120, 4)), rng.uniform(0.5, 1.5, 120)
+    arguments = points, points[:15], np.sin(2 * points[:, 0]) * points[:, 3] + 0.2 * rng.normal(size=120), roots, 1
+    for logs in rng.uniform(-1.5, 0.5, (3, 5)):
+        ends = [[_surprise(logs + sign * move, *arguments)[0] for move in 1e-5 * np.eye(5)] for sign in (1, -1)]
+        # Central differences are good to about the square of their step, times a modest third derivative.
+        assert_allclose(_surprise(logs, *arguments)[1], np.subtract(*ends) / 2e-5, rtol=1e-5, atol=1e-5)
