@@ -62,7 +62,7 @@ class Learner:
             choices = {"depth": [DEPTH, 2]}
         elif self.name != "auto":
             growth = max(rows / 2000, 0.1) ** 0.4
-            leaves = [20, 5, 10, 40] if self.name == "tree" else [5, 2, 12]
+            leaves = [20, 5, 10, 40] if self.name == "tree" else [3, 1, 9]
             choices = {"min_leaf": list(dict.fromkeys(max(round(leaf * growth), 1) for leaf in leaves))}
             choices |= {"target": targets, "split_on": [*targets, "both"][: 3 if differs else 1], "noise": ["auto"]}
             if self.name == "forest":

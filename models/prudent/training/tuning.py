@@ -5,7 +5,6 @@ Every grid is in units of the cost's own spread, so restating dollars as cents c
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,12 +15,13 @@ from prudent.arrays import Floats
 from prudent.cost.shape import Cost
 from prudent.deciding import Decider
 from prudent.learners.surface import COST, Model, score
-from prudent.problem import Problem
 from prudent.sample import Sample
 from prudent.support.limits import Support
+from prudent.training.imputing import Imputer
 from prudent.training.learners import Learner
 from prudent.training.options import LINEAR_LEARNERS, Options
 from prudent.training.samples import hold_out
+from prudent.training.tabulating import prescribe_from_table
 from prudent.training.trials import prescribe_rows
 from prudent.workers import Threads, Workers
 
@@ -29,11 +29,15 @@ VALIDATION_SHARE = 0.3
 MAX_ROWS = 30_000
 MAX_CASES = 150
 MAX_SCORED = 500
-VARIANCE_WEIGHTS = (1.0, 0.0, 0.5, 2.0, 4.0, 8.0)
-BIAS_WEIGHTS = (0.3, 0.0, 0.1, 1.0, 3.0)  # times the cost's standard deviation
+# Searching an ensemble is the dear step, and costs more with each decision, so it gets this many cases times decisions.
+SEARCHED_DECISIONS = 120
+MIN_SEARCHED_CASES = 24
+SEARCHED_LEARNERS = ("forest", "boosted")
+VARIANCE_WEIGHTS = (2.0, 0.0, 1.0, 4.0, 8.0)
+BIAS_WEIGHTS = (0.1, 0.0, 0.3, 1.0, 3.0)  # times the cost's standard deviation
 
+Settings = dict[str, Any]
 Pair = tuple[float, float]
-Impute = Callable[[Sample, Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,13 @@ class Validation:
     support: Support
     training: Sample
     held: Sample
+    imputer: Imputer
 
     @classmethod
     def of(cls, learner: Learner, options: Options, support: Support, sample: Sample) -> Validation:
         rng = np.random.default_rng([options.seed, 6])
-        parts = hold_out(sample.at_most(MAX_ROWS, rng), VALIDATION_SHARE, options.holdout_time is not None, rng)
-        return cls(learner, options, support, *parts)
+        kept, held = hold_out(sample.at_most(MAX_ROWS, rng), VALIDATION_SHARE, options.holdout_time is not None, rng)
+        return cls(learner, options, support, kept, held, Imputer(learner.problem, held, options.seed))
 
     @cached_property
     def cases(self) -> Sample:
@@ -62,14 +67,13 @@ class Validation:
         costs = Cost.of(self.learner.problem).of_rows(self.training.z, self.training.y, self.training.numbers)
         return float(np.std(costs[np.isfinite(costs)])) if np.isfinite(costs).any() else 0.0
 
-    def prescriptions(self, model: Model, weights: Pair) -> Floats:
-        free, limited = np.zeros(len(model.center), bool), self.options.min_support != 0
-        decider = Decider(self.learner.problem, model, self.support, np.array(weights), limited, free)
-        return prescribe_rows(decider, self.cases, Threads(), "").z
+    @cached_property
+    def scored(self) -> Sample:
+        return self.held.at_most(MAX_SCORED, np.random.default_rng(self.options.seed))
 
     def error(self, model: Model) -> float:
         """The root mean square error of the predicted cost; a root, so that it can be added to a cost."""
-        problem, rows = self.learner.problem, self.held.at_most(MAX_SCORED, np.random.default_rng(self.options.seed))
+        problem, rows = self.learner.problem, self.scored
         cost, own = Cost.of(problem), Cost.of(problem, model.target)
         scores = np.vstack(
             [score(model.at(rows.x[i], rows.numbers[i], own), rows.z[i : i + 1], False) for i in range(len(rows))]
@@ -90,25 +94,62 @@ class Validation:
         return [(a, b) for a in first for b in second]
 
 
-def tune(validation: Validation, workers: Workers) -> tuple[dict[str, Any], Pair]:
-    """Settings first, at middling weights; then the weights. By theory, settings go by their error alone."""
+def tune(validation: Validation, workers: Workers) -> tuple[Settings, Pair]:
+    """Settings by error plus imputed cost at middling weights, then the weights. By theory, error alone decides."""
     options = validation.options
     candidates = validation.learner.candidates(len(validation.training), options.settings)
     pairs = validation.grid(VARIANCE_WEIGHTS, tuple(weight * validation.spread for weight in BIAS_WEIGHTS))
     by_theory = options.tuning == "theory"
     if len(candidates) == 1 and (by_theory or len(pairs) == 1):
         return candidates[0], pairs[0]
-    impute = _fit_imputer(validation.learner.problem, validation.held, options.seed)
+    if options.learner in SEARCHED_LEARNERS:
+        finalists = _most_accurate_by_target(validation, candidates, workers)
+    else:
+        finalists = _try_all(validation, candidates, workers)
+    if by_theory or len(finalists) == len(pairs) == 1:
+        return _most_accurate(finalists, validation.spread).settings, pairs[0]
+    judges, best = [_Judge(validation, each.model, workers) for each in finalists], 0
+    if len(finalists) > 1:
+        costs = [judge.costs(pairs[:1])[0] for judge in judges]
+        best = _first_best([each.error + cost for each, cost in zip(finalists, costs, strict=True)], validation.spread)
+    return finalists[best].settings, judges[best].best_pair(pairs)
 
-    def imputed(z: Floats | None) -> float:
-        return 0.0 if z is None else float(impute(validation.cases, z).mean())
 
-    tried = workers.map(_try_settings, (validation, None if by_theory else pairs[0]), candidates, "Tuning the settings")
-    best = _first_best([error + imputed(z) for _, error, z in tried], validation.spread)
-    if by_theory or len(pairs) == 1:
-        return candidates[best], pairs[0]
-    decisions = workers.map(_try_weights, (validation, tried[best][0]), pairs, "Tuning the penalty weights")
-    return candidates[best], pairs[_first_best([imputed(z) for z in decisions], validation.spread)]
+@dataclass(frozen=True)
+class _Tried:
+    settings: Settings
+    model: Model
+    error: float
+
+
+def _most_accurate_by_target(validation: Validation, candidates: list[Settings], workers: Workers) -> list[_Tried]:
+    """A shortlist. Error at the logged decisions cannot say which target decides better, so each sends its best.
+
+    Other ways to split are tried only at the leaf size that won with the first.
+    """
+    groups: dict[Any, list[Settings]] = {}
+    for each in candidates:
+        groups.setdefault(each.get("target"), []).append(each)
+    finalists = []
+    for group in groups.values():
+        plain = [each for each in group if each.get("split_on") == group[0].get("split_on")]
+        best = _most_accurate(_try_all(validation, plain, workers), validation.spread)
+        others = [each for each in group if each not in plain and each["min_leaf"] == best.settings["min_leaf"]]
+        finalists.append(_most_accurate([best, *_try_all(validation, others, workers)], validation.spread))
+    return finalists
+
+
+def _try_all(validation: Validation, candidates: list[Settings], workers: Workers) -> list[_Tried]:
+    return workers.map(_try_settings, validation, candidates, "Tuning the settings") if candidates else []
+
+
+def _try_settings(validation: Validation, settings: Settings) -> _Tried:
+    model = validation.learner.fit(validation.training, settings, Threads()).model
+    return _Tried(settings, model, validation.error(model))
+
+
+def _most_accurate(tried: list[_Tried], unit: float) -> _Tried:
+    return tried[_first_best([each.error for each in tried], unit)]
 
 
 def _first_best(scores: list[float], unit: float) -> int:
@@ -116,35 +157,45 @@ def _first_best(scores: list[float], unit: float) -> int:
     return int((np.array(scores) <= min(scores) + 1e-9 * unit).argmax())
 
 
-def _try_settings(
-    shared: tuple[Validation, Pair | None], settings: dict[str, Any]
-) -> tuple[Model, float, Floats | None]:
-    validation, weights = shared
-    model = validation.learner.fit(validation.training, settings, Threads()).model
-    return model, validation.error(model), None if weights is None else validation.prescriptions(model, weights)
+class _Judge:
+    """The imputed cost of one model's prescriptions, worked out once for each pair of weights."""
+
+    def __init__(self, validation: Validation, model: Model, workers: Workers) -> None:
+        options, p = validation.options, len(model.center)
+        searched = options.learner in SEARCHED_LEARNERS
+        self._tabulated, self._by_lines = searched and p == 1, searched and p > 1
+        self._cases = validation.scored if self._tabulated else validation.cases
+        if self._by_lines:
+            size = max(SEARCHED_DECISIONS // p, MIN_SEARCHED_CASES)
+            self._cases = self._cases.at_most(size, np.random.default_rng(options.seed))
+        problem, limited = validation.learner.problem, options.min_support != 0
+        self._decider = Decider(problem, model, validation.support, np.zeros(2), limited, np.zeros(p, bool))
+        self._imputer, self._workers, self._unit = validation.imputer, workers, validation.spread
+        self._known: dict[Pair, float] = {}
+
+    def best_pair(self, pairs: list[Pair]) -> Pair:
+        """Where each pair needs a search of its own: the bias weight first, then the variance weight."""
+        if len(pairs) == 1:
+            return pairs[0]
+        if self._by_lines:
+            _, bias_weight = self._best([pair for pair in pairs if pair[0] == pairs[0][0]])
+            pairs = [pair for pair in pairs if pair[1] == bias_weight]
+        return self._best(pairs)
+
+    def costs(self, pairs: list[Pair]) -> list[float]:
+        new, stage = [pair for pair in pairs if pair not in self._known], "Tuning the penalty weights"
+        if new and self._tabulated:
+            decisions = prescribe_from_table(self._decider, self._cases, new, self._workers, stage)
+        else:
+            decisions = self._workers.map(_try_weights, (self._decider, self._cases), new, stage) if new else []
+        for pair, z in zip(new, decisions, strict=True):
+            self._known[pair] = float(self._imputer.costs(self._cases, z).mean())
+        return [self._known[pair] for pair in pairs]
+
+    def _best(self, pairs: list[Pair]) -> Pair:
+        return pairs[_first_best(self.costs(pairs), self._unit)]
 
 
-def _try_weights(shared: tuple[Validation, Model], weights: Pair) -> Floats:
-    validation, model = shared
-    return validation.prescriptions(model, weights)
-
-
-def _fit_imputer(problem: Problem, held: Sample, seed: int) -> Impute:
-    """A random forest of the recorded cost, or of the outcomes where a row has no cost of its own."""
-    from sklearn.ensemble import RandomForestRegressor
-
-    cost = Cost.of(problem)
-    held = held.at_most(5000, np.random.default_rng(seed))
-    targets = cost.of_rows(held.z, held.y, held.numbers)[:, None] if cost.observable else held.y
-    center, scale = targets.mean(axis=0), np.maximum(targets.std(axis=0), 1e-300)
-    # Rounded, so that a change of units cannot break a tie between two splits another way.
-    standardised = ((targets - center) / scale).round(6)
-    forest = RandomForestRegressor(100, min_samples_leaf=3, random_state=seed)
-    forest.fit(held.inputs().round(6), standardised[:, 0] if len(center) == 1 else standardised)
-
-    def impute(cases: Sample, z: Floats) -> Floats:
-        predicted = center + scale * forest.predict(replace(cases, z=z).inputs().round(6)).reshape(len(z), -1)
-        costs = predicted[:, 0] if cost.observable else cost.of_rows(z, predicted, cases.numbers)
-        return np.where(np.isfinite(costs), costs, 0.0)
-
-    return impute
+def _try_weights(shared: tuple[Decider, Sample], weights: Pair) -> Floats:
+    decider, cases = shared
+    return prescribe_rows(replace(decider, penalties=np.array(weights)), cases, Threads(), "").z
