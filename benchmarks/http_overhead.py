@@ -21,7 +21,7 @@ from fastapi import FastAPI
 from benchmarks.served_model import pricing_model
 from tests.service.harness import HOST, ROOT, Server, new_key, store
 
-ROUNDS = 20
+ROUNDS = 10
 MOST_RATIO = 2
 
 empty = FastAPI()
@@ -57,7 +57,7 @@ def milliseconds(call: Callable[[Any], object], inputs: Sequence[Any]) -> list[f
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("learners", nargs="*", default=["tree", "lasso", "forest"])
+    parser.add_argument("learners", nargs="*", default=["tree", "lasso", "auto"])
     arguments = parser.parse_args()
     serve_empty = [sys.executable, "-m", "uvicorn", "benchmarks.http_overhead:empty", "--no-access-log"]
     print("Median milliseconds, one request at a time, with an API key and the log on.")

@@ -111,7 +111,7 @@ async def overload(server: Server, requests: list[bytes], seconds: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--learner", default="forest")
+    parser.add_argument("--learner", default="auto")
     parser.add_argument("--seconds", type=int, choices=range(4, 601), default=30, metavar="4..600")
     arguments = parser.parse_args()
     policy, cases = pricing_model(arguments.learner)

@@ -12,6 +12,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from prudent_service.api.intake import trace_of
 from prudent_service.api.openapi import describe_api
@@ -34,6 +35,22 @@ class DirectRoute(APIRoute):
         return handle
 
 
+class Shortcut:
+    """Takes the POST routes past the router and its wrappers, which cost as much as a whole empty route."""
+
+    def __init__(self, app: ASGIApp, routes: list[DirectRoute], root_path: str) -> None:
+        self._app = app
+        self._posts = {root_path + route.path: route for route in routes if route.methods == {"POST"}}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") == "POST" and (route := self._posts.get(scope["path"])):
+            scope["route"] = route
+            response = await route.endpoint(Request(scope, receive))
+            await response(scope, receive, send)
+        else:
+            await self._app(scope, receive, send)
+
+
 def create_app() -> FastAPI:
     """The settings come from the environment, which is all that a new worker process inherits."""
     worker = Worker(read_settings())
@@ -47,11 +64,12 @@ def create_app() -> FastAPI:
         # FastAPI's own telemetry would export exceptions' messages, which may quote a covariate.
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
-    # Routes are tried in order, so these go before the documentation's.
-    app.router.routes[:0] = [DirectRoute(each.path, each.handler, methods=[each.method]) for each in OPERATIONS]
+    routes = [DirectRoute(each.path, each.handler, methods=[each.method]) for each in OPERATIONS]
+    app.router.routes[:0] = routes  # They are tried in order, so these go before the documentation's.
     app.router.routes += console_routes()
     app.openapi = functools.cache(lambda: describe_api(worker.settings.root_path))  # type: ignore[method-assign]
     app.add_exception_handler(HTTPException, _no_such_route)
+    app.add_middleware(Shortcut, routes=routes, root_path=worker.settings.root_path)
     app.add_middleware(Tracing, worker=worker)
     return app
 

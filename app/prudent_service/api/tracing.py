@@ -1,4 +1,4 @@
-"""The one middleware: request ids, errors, the access log and request metrics. Pure ASGI, for speed."""
+"""The outer middleware: request ids, errors, the access log and request metrics. Pure ASGI, for speed."""
 
 from __future__ import annotations
 

@@ -67,7 +67,7 @@ class Catalog:
         if model is None:
             hint = suggest(name, self.models) or " The registry is empty: run `prudent train` first."
             raise _unknown(f"There is no model named {name[:100]!r}.{hint}")
-        if re.fullmatch("[0-9]{1,9}", tag):
+        if tag and re.fullmatch("[0-9]{1,9}", tag):
             if int(tag) not in model.versions:
                 newest = ", ".join(map(str, list(model.versions)[-10:]))
                 raise _unknown(f"Model '{name}' has no version {tag}. Its newest versions: {newest}.")

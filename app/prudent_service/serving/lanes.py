@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
-from threading import Thread
+from threading import Lock, Thread
 from typing import Any, TypeVar
 
 from prudent.errors import DeadlineError
 from prudent_service.errors import OverloadedError
 
 T = TypeVar("T")
+# The work, its deadline and where its result goes. None tells a thread to end.
+Job = tuple[Callable[[], Any], float, asyncio.Future[Any]] | None
 
 # A large body takes several places, which bounds the queue in bytes as well as in requests.
 BYTES_PER_PLACE = 250_000
@@ -29,7 +32,9 @@ class Lane:
     def __init__(self, name: str, threads: int, places: int, seconds: float) -> None:
         self.seconds = seconds
         self._threads = [Thread(target=self._serve, name=name, daemon=True) for _ in range(threads)]
-        self._waiting: SimpleQueue[tuple[Callable[[], Any], float, asyncio.Future[Any]] | None] = SimpleQueue()
+        self._lock = Lock()
+        self._waiting: deque[Job] = deque()
+        self._idle: list[SimpleQueue[Job]] = []  # the inboxes of the threads that have nothing to do
         self._places = places
         self._taken = 0
 
@@ -39,7 +44,7 @@ class Lane:
 
     def __exit__(self, *_: object) -> None:
         for _thread in self._threads:
-            self._waiting.put(None)
+            self._hand_over(None)
 
     def check_room(self, body_bytes: int = 0) -> int:
         """The places that such a request needs. An empty lane has room for any."""
@@ -58,11 +63,26 @@ class Lane:
 
     def run(self, work: Callable[[], T], deadline: float) -> asyncio.Future[T]:
         result: asyncio.Future[T] = asyncio.get_running_loop().create_future()
-        self._waiting.put((work, deadline, result))
+        self._hand_over((work, deadline, result))
         return result
 
+    def _hand_over(self, job: Job) -> None:
+        with self._lock:
+            if self._idle:
+                self._idle.pop().put(job)  # to the last that worked, whose core still has the model in its cache
+            else:
+                self._waiting.append(job)
+
     def _serve(self) -> None:
-        while (job := self._waiting.get()) is not None:
+        inbox: SimpleQueue[Job] = SimpleQueue()
+        while True:
+            with self._lock:
+                if self._waiting:
+                    inbox.put(self._waiting.popleft())
+                else:
+                    self._idle.append(inbox)
+            if (job := inbox.get()) is None:
+                return
             _perform(*job)
             del job  # An idle thread must not keep a request, or an evicted model, alive.
 

@@ -38,10 +38,11 @@ class Mirror:
 
     async def find(self, reference: str) -> Version:
         """Look again before saying no: the model may have been trained a moment ago."""
-        with suppress(NotFoundError):
+        try:
             return self.catalog.find(reference)
-        if not await self.catch_up():
-            raise DatabaseError("The registry cannot be reached to look for this model.")
+        except NotFoundError:
+            if not await self.catch_up():
+                raise DatabaseError("The registry cannot be reached to look for this model.") from None
         return self.catalog.find(reference)
 
     async def catch_up(self) -> bool:
