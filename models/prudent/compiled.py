@@ -20,8 +20,9 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# These two flags let sums vectorise. The others of fastmath would break tests for NaN and infinity.
-OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
+# No fastmath: each caller holds its own copy of a kernel, and which copy runs depends on what was compiled or loaded
+# first. Only strict arithmetic makes them all round alike, so that every process gives the same answer.
+OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Given a literal integer, numba compiles the callee once more for that very value; wrapping it in this prevents that.
 plain_int = cast(Callable[[int], int], np.int64)

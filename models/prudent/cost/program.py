@@ -65,9 +65,7 @@ def execute(code: Ints, registers: Floats, width: int, weights: Floats) -> None:
             for i in range(width):
                 out[i] = a[i] * b[i]
         elif operation == MEAN and len(weights):
-            total = 0.0
-            for i in range(width):
-                total += weights[i] * a[i]
+            total = _weighted_sum(weights, a, width)
             for i in range(width):
                 out[i] = total
         elif operation == NEGATE or operation == MEAN:  # noqa: SIM109 (a tuple test compiles slowly)
@@ -82,6 +80,19 @@ def execute(code: Ints, registers: Floats, width: int, weights: Floats) -> None:
         else:
             for i in range(width):
                 out[i] = _apply(operation, a[i], b[i])
+
+
+@inner_kernel
+def _weighted_sum(weights: Floats, values: Floats, width: int) -> float:
+    """In four strands, so that no addition waits for the one before it."""
+    a = b = c = d = 0.0
+    for block in range(width // 4):
+        i = 4 * block
+        a, b = a + weights[i] * values[i], b + weights[i + 1] * values[i + 1]
+        c, d = c + weights[i + 2] * values[i + 2], d + weights[i + 3] * values[i + 3]
+    for i in range(width - width % 4, width):
+        a += weights[i] * values[i]
+    return (a + b) + (c + d)
 
 
 @inner_kernel
@@ -104,10 +115,7 @@ def expected_cost(program: Program, registers: Floats, z: Floats, width: int, we
         for i in range(width):
             registers[j, i] = z[j]
     execute(program.code, registers, width, weights)
-    total = 0.0
-    for i in range(width):
-        total += weights[i] * registers[program.result, i]
-    return total
+    return _weighted_sum(weights, registers[program.result], width)
 
 
 @kernel

@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba.extending import overload
+from numba import typeof
+from numba.extending import intrinsic
 
 from prudent.arrays import Floats
+from prudent.compiled import kernel
 from prudent.learners.committee.model import Committee
 from prudent.learners.committee.surface import CommitteeSurface, score_committee
 from prudent.learners.forest import Forest
@@ -32,27 +34,23 @@ def score(surface: Surface, points: Floats, with_bias: bool) -> Floats:
     return scores
 
 
-def promising_values(surface: Surface, penalties: Floats, z: Floats, axis: int, low: float, high: float) -> Floats:
-    """Values of one decision that the learner's own structure suggests. Only for compiled callers."""
-    raise TypeError("promising_values exists only in compiled code")
+@kernel
+def _no_sweep(surface: Surface, penalties: Floats, z: Floats, axis: int, low: float, high: float) -> Floats:
+    return np.empty(0)
 
 
-@overload(score, inline="always")  # type: ignore[untyped-decorator]
-def _compiled_score(surface: Any, points: Any, with_bias: Any) -> Any:
-    scorer = _SCORERS[surface.instance_class]
-
-    def implementation(surface: Any, points: Any, with_bias: Any) -> Any:
-        return scorer(surface, points, with_bias)
-
-    return implementation
+@intrinsic  # type: ignore[untyped-decorator]
+def scorer_of(_: Any, surface: Any) -> Any:
+    """For kernels: the one behind `score` for this surface."""
+    return _choose(_SCORERS[surface.instance_class], surface)
 
 
-@overload(promising_values, inline="always")  # type: ignore[untyped-decorator]
-def _compiled_promising_values(surface: Any, penalties: Any, z: Any, axis: Any, low: Any, high: Any) -> Any:
-    def swept(surface: Any, penalties: Any, z: Any, axis: Any, low: Any, high: Any) -> Any:
-        return sweep_forest(surface, penalties, z, axis, low, high)
+@intrinsic  # type: ignore[untyped-decorator]
+def sweeper_of(_: Any, surface: Any) -> Any:
+    """For kernels: the one that suggests values of a decision from the learner's own structure, as `sweep_forest`."""
+    return _choose(sweep_forest if surface.instance_class is ForestSurface else _no_sweep, surface)
 
-    def none(surface: Any, penalties: Any, z: Any, axis: Any, low: Any, high: Any) -> Any:
-        return np.empty(0)
 
-    return swept if surface.instance_class is ForestSurface else none
+def _choose(function: Any, surface: Any) -> Any:
+    """The choice is all in the result's type. A wrapper around the kernel would have its whole body compiled again."""
+    return typeof(function)(surface), lambda context, *_: context.get_dummy_value()

@@ -12,7 +12,7 @@ import numpy as np
 
 from prudent.arrays import Floats
 from prudent.compiled import inner_kernel, kernel, plain_int
-from prudent.learners.surface import Surface, promising_values, score
+from prudent.learners.surface import Surface, scorer_of, sweeper_of
 from prudent.solvers.region import Region, free_span, repair
 
 # The search ends when its moves are this share of a decision's range, counted as at most WIDEST standard deviations.
@@ -50,7 +50,7 @@ def _try(surface: Surface, region: Region, penalties: Floats, walker: Walker, ax
         sources[count] = index
         count += differs
     if count:
-        scores = score(surface, points[:count], penalties[1] > 0)
+        scores = scorer_of(surface)(surface, points[:count], penalties[1] > 0)
         for index in range(count):
             cost = scores[index, 0] + penalties[0] * math.sqrt(scores[index, 1]) + penalties[1] * scores[index, 2]
             if not math.isfinite(cost):
@@ -89,7 +89,7 @@ def advance(
         start, span, window = z[axis], region.high[axis] - region.low[axis], windows[axis]
         if grid >= 0 and span > 0:
             least, most = free_span(region, z, axis)
-            suggested = promising_values(surface, penalties, z, axis, least, most)
+            suggested = sweeper_of(surface)(surface, penalties, z, axis, least, most)
             _try(surface, region, penalties, walker, axis, _line_values(region, axis, grid, suggested))
         elif grid < 0 and window > 0:
             reach, middle, values = max(window, region.step[axis]), state[VALUE], np.empty(2)
