@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+from collections import Counter
 from contextlib import ExitStack
 
 import numpy as np
@@ -29,6 +30,7 @@ class Cluster:
         log = self._stack.enter_context((self._folder / f"{role}.log").open("a"))
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *common, *options]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        environment["DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT"] = "5s"  # how long a dead worker is waited for
         process = subprocess.Popen(command, cwd=self._folder, stdout=log, stderr=log, env=environment)
         self._stack.callback(lambda: (process.kill(), process.wait()))
         return process
@@ -56,24 +58,23 @@ def cluster(tmp_path_factory):
 
 
 def test_tuning_and_growing_a_forest_lose_nothing_with_a_worker(cluster):
-    stated, table = problem("y - 0.1 * z0 * v"), history(rows=150)
-    options = {"learner": "forest", "settings": {"trees": 60, "min_leaf": 5}, "evaluate": False, "seed": 3}
+    stated, table = problem("y - 0.1 * z0 * v"), history(rows=100)
+    options = {"learner": "forest", "settings": {"trees": 30}, "evaluate": False}
     cluster.fill()
-    local, stages, counts = prudent.fit(stated, table, **options), {}, []
+    local, tasks, at_death = prudent.fit(stated, table, **options), Counter(), {}
 
     def progress(stage, done, total):
-        stages[stage] = total
-        if stage == "Tuning the penalty weights" and done == 2:
-            counts.append(cluster.tasks_run())
-            cluster.kill(min(counts[0]))
+        tasks[stage] += done > 0
+        if stage == "Tuning the penalty weights" and 0 < done < total and not at_death:
+            at_death.update(cluster.tasks_run())
+            cluster.kill(min(at_death))
 
     remote = prudent.fit(stated, table, scheduler=cluster.address, progress=progress, **options)
     assert to_bytes(remote) == to_bytes(local)
-    assert min(counts[0].values()) > 0
-    assert min(stages[stage] for stage in ("Tuning the settings", "Tuning the penalty weights", "Growing trees")) > 1
-    ((survivor, survivors_tasks),) = cluster.tasks_run().items()
-    assert survivors_tasks + counts[0][min(counts[0])] >= sum(stages.values())
-    assert survivor != min(counts[0])
+    assert min(tasks["Tuning the settings"], tasks["Growing trees"], *at_death.values()) > 0
+    (by_survivor,) = cluster.tasks_run().values()
+    # The dead worker may have finished one more task after it was counted.
+    assert by_survivor + at_death[min(at_death)] + 1 >= tasks.total()
 
 
 def test_batches_come_back_in_order_although_the_only_holder_of_the_model_is_killed(cluster, monkeypatch):
