@@ -10,9 +10,11 @@ from prudent import pool
 from prudent.arrays import Floats
 from prudent.errors import LimitError
 from prudent.problem import FeasibleSet
-from prudent.solvers.region import Region, cloud, project, repair
+from prudent.solvers.projection import TOLERANCE
+from prudent.solvers.region import Region, cloud, first_disallowed, neighbours, project, repair
 
 MAX_SECONDS = 10.0
+MAX_BRANCHES = 5000
 MAX_NODES = 300
 NO_GAPS = np.empty((0, 3))
 
@@ -36,12 +38,38 @@ def find_point(region: Region, near: Floats, deadline: float | None) -> Floats |
     z = near.copy()
     if repair(region, z, -1):
         return z
-    if not project(region, region.low, region.high, z):
+    # Rows that are all but parallel magnify rounding, so they are eased by less than `contains` forgives.
+    eased = region._replace(lower=region.lower - 5 * TOLERANCE, upper=region.upper + 5 * TOLERANCE)
+    found = _by_branching(eased, near, deadline)
+    if found is None:
         return None
-    if region.step.any():
-        on_grid = _nearest_on_grid(region, near, deadline)
-        if on_grid is None or repair(region, on_grid, -1):
-            return on_grid
+    exact = found.copy()
+    return exact if repair(region, exact, -1) else found
+
+
+def _by_branching(region: Region, near: Floats, deadline: float | None) -> Floats | None:
+    """Depth first, nearer side first. It judges by the solvers' own tolerance, but hands a long search over."""
+    boxes = [(region.low, region.high)]
+    for _ in range(MAX_BRANCHES):
+        pool.check_deadline(deadline)
+        if not boxes:
+            return None
+        (low, high), z = boxes.pop(), near.copy()
+        if not project(region, low, high, z):
+            continue
+        axis = first_disallowed(region, z)
+        if axis < 0:
+            return z
+        (below, above), up_to, down_to = neighbours(region, axis, z[axis]), high.copy(), low.copy()
+        # Clipped where rounding has put a step just outside the box.
+        reach = region.step[axis] / 2
+        up_to[axis] = max(below, low[axis]) if below > low[axis] - reach else below
+        down_to[axis] = min(above, high[axis]) if above < high[axis] + reach else above
+        halves = [(low, up_to), (down_to, high)]
+        boxes += halves if above - z[axis] < z[axis] - below else halves[::-1]
+    on_grid = _nearest_on_grid(region, near, deadline)
+    if on_grid is None or repair(region, on_grid, -1):
+        return on_grid
     others = cloud(region, 64)
     return others[(((others - near) / region.scale) ** 2).sum(axis=1).argmin()] if len(others) else None
 
@@ -73,7 +101,8 @@ def _nearest_on_grid(region: Region, near: Floats, deadline: float | None) -> Fl
             constraints=limits,
             integrality=np.r_[stepped, np.zeros(p)],
             bounds=Bounds(0, np.r_[np.where(stepped, most.round(), most), np.full(p, np.inf)]),
-            options={"time_limit": max(stop - time.monotonic(), 0.0) + 0.01, **effort},
+            # HiGHS's presolve refuses some problems that have a point, and on others writes to standard output.
+            options={"presolve": False, "time_limit": max(stop - time.monotonic(), 0.0) + 0.01, **effort},
         )
         pool.check_deadline(deadline)
         if found.status == 2:
