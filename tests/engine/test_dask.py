@@ -59,7 +59,7 @@ def cluster(tmp_path_factory):
 
 def test_tuning_and_growing_a_forest_lose_nothing_with_a_worker(cluster):
     stated, table = problem("y - 0.1 * z0 * v"), history(rows=100)
-    options = {"learner": "forest", "settings": {"trees": 30}, "evaluate": False}
+    options = {"learner": "forest", "settings": {"trees": 30, "target": "outcomes"}, "evaluate": False}
     cluster.fill()
     local, tasks, at_death = prudent.fit(stated, table, **options), Counter(), {}
 

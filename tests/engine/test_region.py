@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from prudent.learners.committee.ensemble import pack
 from prudent.learners.committee.member import Member, Seat
+from prudent.solvers import feasibility
 from prudent.solvers.feasibility import find_point
 from prudent.solvers.projection import TOLERANCE, nearest_point
 from prudent.solvers.region import Region, cloud, contains, free_span, intersect, nearest_allowed, neighbours, repair
@@ -95,7 +96,9 @@ def test_repair_keeps_the_moved_decision_and_lets_the_others_make_room():
     assert_allclose(z, [4, 1, 1])
 
 
-def test_a_point_is_found_on_a_grid_exactly_when_listing_finds_one():
+@pytest.mark.parametrize("branches", [feasibility.MAX_BRANCHES, 0])
+def test_a_point_is_found_on_a_grid_exactly_when_listing_finds_one(branches, monkeypatch):
+    monkeypatch.setattr(feasibility, "MAX_BRANCHES", branches)  # with none, the mixed-integer solver has every case
     rng, verdicts = np.random.default_rng(3), []
     for _ in range(150):
         region = random_region(rng, 3, 1.0)._replace(gaps=NO_GAPS)
@@ -106,6 +109,22 @@ def test_a_point_is_found_on_a_grid_exactly_when_listing_finds_one():
         assert (found is not None) == verdicts[-1]
         assert found is None or (within(region, found, 1e-9) and on_grid(region, found))
     assert 30 < sum(verdicts) < 130
+
+
+def test_a_lone_point_is_found_among_lopsided_and_all_but_parallel_rows(capfd):
+    rng = np.random.default_rng(7)
+    for _ in range(300):
+        step = rng.choice([0, 0.1, 0.5], 3) * (rng.random() < 0.6)
+        hidden, rows = rng.integers(0, 11, 3) / 2, rng.normal(size=(3, 3)) * 10.0 ** rng.integers(-6, 1, 3)
+        rows[1] = rows[0] * (1 + 1e-6 * rng.normal(size=3))
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+        below, above = rng.choice([0, np.inf], (2, 3))
+        box = np.zeros(3), np.full(3, 5.0), np.zeros(3), step, np.zeros(3), np.ones(3)
+        region = Region(*box, rows, rows @ hidden - below, rows @ hidden + above, NO_GAPS)
+        found = find_point(region, rng.uniform(0, 5, 3), None)
+        assert found is not None
+        assert contains(region, found)
+    assert not capfd.readouterr().out  # where `prudent prescribe` writes its table
 
 
 def test_the_free_span_ends_where_the_region_does():
