@@ -38,7 +38,7 @@ class Worker:
     async def running(self) -> AsyncIterator[None]:
         """Kernels and live models are loaded before the port opens, so no request waits for either."""
         with self.log, self.database, self.singles, self.batches:
-            self.log.event(logging.INFO, "starting", pid=os.getpid())
+            self.log.event(logging.INFO, "starting", pid=os.getpid(), message="A first start takes a minute or two.")
             pool.configure(self.threads)
             await asyncio.to_thread(warm_up)
             await self.mirror.read()
