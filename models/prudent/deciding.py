@@ -91,7 +91,8 @@ class Decider:
             narrow_to_grid(region)
         z, optimal = solve(Goal(surface, self.cost, self.penalties, deadline, use_cvxpy), region, start)
         z = tidy(self.problem, z, allowed)
-        return Decided(z, optimal, is_supported(habit, z))
+        # Within a narrow band, the best is not proven best of all that the limits allow.
+        return Decided(z, optimal and not self._holds_any, is_supported(habit, z))
 
 
 def tidy(problem: Problem, z: Floats, allowed: Region) -> Floats:

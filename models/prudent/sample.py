@@ -32,9 +32,8 @@ class Sample:
         return np.hstack([self.x, self.u])
 
     def take(self, rows: Ints) -> Sample:
-        by_row = (self.x, self.z, self.y, self.numbers, self.named, self.clusters)
-        x, z, y, numbers, named, clusters = (array[rows] for array in by_row)
-        return Sample(x, z, y, numbers, named, np.asarray(clusters), self.center, self.scale)
+        x, z, y, numbers, named = (array[rows] for array in (self.x, self.z, self.y, self.numbers, self.named))
+        return Sample(x, z, y, numbers, named, self.clusters[rows], self.center, self.scale)
 
     def at_most(self, size: int, rng: np.random.Generator) -> Sample:
         return self if len(self) <= size else self.take(some_rows(len(self), size, rng))

@@ -13,6 +13,7 @@ from prudent.deciding import Decider
 from prudent.learners.committee.ensemble import pack
 from prudent.learners.committee.member import Member, Seat
 from prudent.learners.committee.model import Committee
+from prudent.learners.committee.precedents import Precedents
 from prudent.learners.forest import Forest
 from prudent.learners.forest_surface import Leaves
 from prudent.learners.linear import Linear
@@ -61,8 +62,9 @@ def _models() -> list[Model]:
     shocks = Shocks(np.zeros((1, SCENARIOS)), np.zeros(1, bool), np.zeros(1), np.ones(1))
     root = np.zeros(1, np.int32)
     leaves = Leaves(np.arange(2), root, one, np.zeros((1, 3)), one, np.ones(1), one, 0.0)
+    precedents = Precedents(one, np.ones((1, 2)), np.ones(2), np.ones((2, 1)))
     return [
-        Committee("outcomes", pack(_constants(1, 3), np.zeros((2, 3))), np.ones(1), shocks, anchors, *units),
+        Committee("outcomes", pack(_constants(1, 3), np.zeros((2, 3))), np.ones(1), shocks, precedents, *units),
         Forest("outcomes", Trees(root, root - 1, np.zeros(1), root), leaves, *units),
         Linear("outcomes", np.ones((1, 4)), np.eye(4)[None], one, shocks, anchors, *units),
     ]

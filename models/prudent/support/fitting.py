@@ -6,16 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prudent.arrays import Floats
+from prudent.arrays import Floats, Ints
 from prudent.learners.committee.ensemble import pack, range_of
+from prudent.learners.committee.member import Seat, constant_member
 from prudent.learners.committee.stacking import Task, seat_members, select
-from prudent.sample import Sample
+from prudent.sample import Sample, independent_units
 from prudent.support.limits import Support
 from prudent.workers import Workers
 
 USUAL_KINDS = ("linear", "quadratic", "boosted")
 SPREAD_KINDS = ("linked_linear", "forest")
-MAX_ROWS = 100_000
+MAX_ROWS = 20_000
+MAX_SELECTION_ROWS = 5000
+# However few independent units a history has, no more than this share of it is set aside at each end.
+MAX_CLUSTERED_SHARE = 0.1
 # A stretch of values is a gap if it is this many standard deviations wide and all but empty.
 GAP_WIDTH = 0.75
 MAX_GAPS = 4
@@ -26,6 +30,7 @@ THIN_DIRECTION = 0.6
 @dataclass(frozen=True)
 class FittedSupport:
     support: Support
+    eased_departures: Floats  # limits with a fifth as many past cases beyond
     free_shares: Floats  # the share of each decision's variance that the covariates leave unexplained
     correlations: Floats  # of the departures
 
@@ -37,26 +42,27 @@ def default_min_support(rows: int) -> int:
 
 def fit_support(sample: Sample, share: float, seed: int, workers: Workers) -> FittedSupport:
     """`share` of the past cases must lie beyond a supported decision."""
-    seen = np.array([sample.z.min(axis=0), sample.z.max(axis=0)])
-    sample, p = sample.at_most(MAX_ROWS, np.random.default_rng([seed, 4])), sample.z.shape[1]
+    p, extreme = sample.z.shape[1], max(min(round(share * len(sample) / 5), 2), 1)
+    # The second most extreme values, since the most extreme may be a slip of the pen.
+    seen = np.sort(sample.z, axis=0)[[extreme - 1, -extreme]]
+    sample = sample.at_most(MAX_ROWS, np.random.default_rng([seed, 4]))
     task = Task(sample.x, 0, sample.u, sample.clusters, seed + 1, "Modelling the usual decisions")
-    usual = select(task, USUAL_KINDS, workers)
-    seats, z = seat_members(task, usual.weights, 0, workers), sample.z[usual.rows]
-    residuals = sample.u[usual.rows] - usual.predictions.clip(*(seen - sample.center) / sample.scale)
-
-    task = replace(task.take(usual.rows), targets=np.abs(residuals), stage="Modelling their spread")
-    spreads = select(task, SPREAD_KINDS, workers)
-    seats += seat_members(task, spreads.weights, 0, workers, p)
+    seats, rows, usual = _model(task, USUAL_KINDS, 0, workers)
+    z, residuals = sample.z[rows], sample.u[rows] - usual.clip(*(seen - sample.center) / sample.scale)
+    task = replace(task.take(rows), targets=np.abs(residuals), stage="Modelling their spread")
+    spread_seats, _, spreads = _model(task, SPREAD_KINDS, p, workers)
     typical = np.maximum(np.abs(residuals).mean(axis=0), 1e-9)
     # A spread wrongly put near zero would make a huge departure, and so widen every case's limits.
-    departures = residuals / np.maximum(spreads.predictions, 0.3 * typical)
+    departures = residuals / np.maximum(spreads, 0.3 * typical)
 
-    beyond = int(np.clip(round(share * len(z)), 1, len(z) // 2))
-    gaps = _find_gaps(z, residuals.std(axis=0) * sample.scale, beyond)
-    departure_gaps = _find_gaps(departures, departures.std(axis=0), beyond)
+    repeats = _repeats(departures, task.clusters)
+    beyond = int(np.clip(round(max(share, min(share * repeats, MAX_CLUSTERED_SHARE)) * len(z)), 1, len(z) // 2))
+    sparse = max(round(share * len(z)), 1)
+    gaps = _find_gaps(z, residuals.std(axis=0) * sample.scale, beyond, sparse)
+    departure_gaps = _find_gaps(departures, departures.std(axis=0), beyond, sparse)
     correlations, directions = _thin_directions(departures)
     support = Support(
-        pack(seats, range_of(sample.x)),
+        pack(seats + spread_seats, range_of(sample.x)),
         typical / 20,
         seen,
         _range_with(departures, beyond),
@@ -66,7 +72,31 @@ def fit_support(sample: Sample, share: float, seed: int, workers: Workers) -> Fi
         # Where the values themselves cluster, that is the truer account.
         departure_gaps[~np.isin(departure_gaps[:, 0], gaps[:, 0])],
     )
-    return FittedSupport(support, (residuals**2).mean(axis=0), correlations)
+    eased = _range_with(departures, -(-beyond // 5) if repeats < 2 else beyond)
+    return FittedSupport(support, eased, (residuals**2).mean(axis=0), correlations)
+
+
+def _model(task: Task, kinds: tuple[str, ...], first: int, workers: Workers) -> tuple[list[Seat], Ints, Floats]:
+    """Seats, and some rows with their out-of-fold predictions. A target that the covariates do not clearly predict gets
+    a constant, or else a decision at its limit would wander with covariates that mean nothing.
+    """
+    selection = select(task, kinds, workers, MAX_SELECTION_ROWS)
+    targets, means = task.targets[selection.rows], task.targets.mean(axis=0)
+    gains = (targets - means) ** 2 - (targets - selection.predictions) ** 2
+    flat = gains.mean(axis=0) <= gains.std(axis=0) / np.sqrt(len(gains))
+    seats = seat_members(task, selection.weights * ~flat[:, None], 0, workers, first)
+    seats += [
+        Seat(first + j, 0, 1.0, constant_member(means[j], task.inputs.shape[1], 0))
+        for j in np.flatnonzero(flat).tolist()
+    ]
+    return seats, selection.rows, np.where(flat, means, selection.predictions)
+
+
+def _repeats(departures: Floats, clusters: Ints) -> float:
+    """How many rows amount to one independent case: a price set once for eighty stores is one trial, not eighty."""
+    units = independent_units(clusters, 12)
+    totals = np.array([np.bincount(units, column) for column in (departures - departures.mean(axis=0)).T])
+    return max(float((totals**2).sum() / (len(units) * departures.var(axis=0).sum() + 1e-300)), 1.0)
 
 
 def _range_with(values: Floats, beyond: int) -> Floats:
@@ -88,9 +118,9 @@ def _thin_directions(departures: Floats) -> tuple[Floats, Floats]:
     return correlations, np.ascontiguousarray(thin)
 
 
-def _find_gaps(values: Floats, deviations: Floats, beyond: int) -> Floats:
-    """Wide stretches between clusters that hold fewer than half of `beyond` values, less a margin at each end."""
-    gaps, inside = [], beyond // 2 + 1
+def _find_gaps(values: Floats, deviations: Floats, beyond: int, sparse: int) -> Floats:
+    """Wide stretches between clusters that hold fewer than half of `sparse` values, less a margin at each end."""
+    gaps, inside = [], sparse // 2 + 1
     for j, column in enumerate(np.sort(values, axis=0).T):
         column = column[max(beyond - inside, 0) : len(column) - max(beyond - inside, 0)]
         widths = column[inside:] - column[:-inside]

@@ -76,3 +76,10 @@ def habit_at(support: Support, x: Floats, origin: Floats, step: Floats, center: 
         for end in range(1, 3):
             gaps[i, end] = gap[end] if i < len(support.gaps) else usual[j] + spread[j] * gap[end]
     return Habit(usual, spread, Region(low, high, origin, step, center, scale, rows, lower, upper, gaps))
+
+
+def habits_of(support: Support, x: Floats, center: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """The usual decisions and their spreads, each (rows, decisions)."""
+    no_grid = np.zeros(len(center))
+    habits = [habit_at(support, row, no_grid, no_grid, center, scale)[:2] for row in x]
+    return np.array([usual for usual, _ in habits]), np.array([spread for _, spread in habits])

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from prudent.arrays import Flags, Floats
 from prudent.cost.shape import Cost
@@ -15,14 +17,14 @@ from prudent.sample import Sample, spread_of
 from prudent.support.fitting import FittedSupport
 
 MIN_ROWS = 20
-# Larger values would overflow when they are squared twice.
-MAX_MAGNITUDE = 1e60
+# Trees keep their leaves in single precision, which larger values would overflow.
+MAX_MAGNITUDE = 1e30
 DETERMINED = 0.02  # the share of a decision's variance left unexplained
 LEAK = 0.98
 TOGETHER = 0.95
 
 
-def check_learnable(problem: Problem, sample: Sample, source_rows: Sequence[object]) -> None:
+def check_learnable(problem: Problem, sample: Sample, source_rows: pd.Index[Any]) -> None:
     if len(sample) < MIN_ROWS:
         raise DataError(
             f"There are only {len(sample)} usable rows; at least {MIN_ROWS} are needed.", code="too_few_rows"
@@ -36,8 +38,9 @@ def check_learnable(problem: Problem, sample: Sample, source_rows: Sequence[obje
     undefined = ~(np.abs(cost.of_rows(sample.z, sample.y, sample.numbers)) <= MAX_MAGNITUDE**2)
     if cost.observable and undefined.any():
         raise DataError(
-            f"The objective has no value in {undefined.sum():,} rows (first in row {source_rows[int(undefined.argmax())]}): "
-            "it divides by zero, overflows, or takes a log or root out of range. Change the formula, or remove those rows.",
+            f"The objective has no value in {undefined.sum():,} rows (first in row "
+            f"{source_rows[int(undefined.argmax())]}): it divides by zero, overflows, or takes a log or root out of "
+            "range. Change the formula, or remove those rows.",
             field=problem.sense,
         )
 
@@ -98,7 +101,7 @@ def _outcome_notices(problem: Problem, sample: Sample, sources: Sequence[str]) -
                 targets[f"'{outcome}' times '{decision}'"] = rows.y[:, k] * rows.z[:, j]
     values = np.column_stack(list(targets.values()))
     ties = np.maximum(_correlations(rows.x, values), _correlations(_ranks(rows.x), _ranks(values)))
-    leaks = {sources[j]: list(targets)[int(ties[j].argmax())] for j in np.flatnonzero(ties.max(axis=1) > LEAK)}
+    leaks = {sources[j]: list(targets)[int(ties[j].argmax())] for j in np.flatnonzero(ties.max(axis=1) > LEAK).tolist()}
     for name, target in leaks.items():
         message = (
             f"The covariate '{name}' all but gives away {target}. Remove it if it was recorded after the decision."

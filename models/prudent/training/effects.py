@@ -12,11 +12,14 @@ from prudent.learners.committee.ensemble import KIND_COLUMNS
 from prudent.learners.committee.model import Committee
 from prudent.learners.committee.surface import committee_costs
 from prudent.sample import Sample
-from prudent.support.limits import Support, habit_at
+from prudent.support.fitting import FittedSupport
+from prudent.support.limits import habits_of
 
 CASES = 150
 # A decision matters if its estimated effect has this many times the mean square of the error in that estimate.
 SIGNAL_TO_NOISE = 1.5
+# Where the decisions matter together, one is idle only if it also has less than this share of their effect.
+NEGLIGIBLE = 0.02
 
 
 class Effects(NamedTuple):
@@ -24,15 +27,18 @@ class Effects(NamedTuple):
     unseen: Flags  # the decisions whose effect is lost in the noise
 
 
-def measure_effects(model: Committee, support: Support, cost: Cost, sample: Sample, seed: int) -> Effects:
+def measure_effects(model: Committee, fitted: FittedSupport, cost: Cost, sample: Sample, seed: int) -> Effects:
     sample, p = sample.at_most(CASES, np.random.default_rng([seed, 5])), sample.z.shape[1]
-    changes, nothing = [], np.zeros(p)
-    for x, z, numbers in zip(sample.x, sample.z, sample.numbers, strict=True):
-        usual = habit_at(support, x, nothing, nothing, model.center, model.scale).usual
+    changes, usuals = [], habits_of(fitted.support, sample.x, model.center, model.scale)[0]
+    for x, z, numbers, usual in zip(sample.x, sample.z, sample.numbers, usuals, strict=True):
         points = np.vstack([z, np.where(np.eye(p, dtype=bool), usual, z), usual])
         costs = committee_costs(model.at(x, numbers, cost), points)[0][:, :-KIND_COLUMNS]
         with np.errstate(invalid="ignore"):
             changes.append(costs[1:] - costs[0])
     change: Floats = np.nan_to_num(changes, posinf=0, neginf=0)
     signal, noise = (change[:, :, 0] ** 2).mean(axis=0), ((change[:, :, 1:] - change[:, :, :1]) ** 2).mean(axis=(0, 2))
-    return Effects(float(np.sqrt(signal[-1])), signal[:-1] <= SIGNAL_TO_NOISE * noise[:-1])
+    lost = signal <= SIGNAL_TO_NOISE * noise
+    # Decisions that moved together can matter jointly although neither can be told apart.
+    tied = np.abs(fitted.correlations - np.eye(p)).max(axis=1) > 0.7
+    idle = (signal[:-1] <= NEGLIGIBLE * signal[-1]) & ~tied
+    return Effects(float(np.sqrt(signal[-1])), lost[:-1] & (lost[-1] | idle))

@@ -1,4 +1,4 @@
-"""Off-policy evaluation: a judge, fitted to other rows than the policy was, compares its decisions with the logged ones."""
+"""Off-policy evaluation: a judge, fitted to rows that the policy never saw, compares it with the logged decisions."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from prudent.learners.committee.surface import column_variance, committee_costs
 from prudent.learners.surface import Model
 from prudent.results import Evaluation, Interval, Notice
 from prudent.sample import Sample, independent_units, some_rows
-from prudent.support.limits import habit_at
+from prudent.support.limits import habits_of
 from prudent.training.trials import Trial, prescribe_rows
 from prudent.workers import Workers
 
@@ -102,10 +102,10 @@ def evaluate(decider: Decider, sample: Sample, seed: int, workers: Workers) -> t
 
 def _match_weights(decider: Decider, cases: Sample, prescribed: Floats) -> Floats | None:
     """How near each logged decision came to the prescribed one, over how likely it was. None if too few came near."""
-    nothing = np.zeros(prescribed.shape[1])
-    habits = [habit_at(decider.support, x, nothing, nothing, cases.center, cases.scale) for x in cases.x]
-    usual, spread = np.array([habit.usual for habit in habits]), np.array([habit.spread for habit in habits])
-    width = 1.25 * spread * len(cases) ** (-1 / (4 + len(nothing)))  # Scott's rule; a spread is 0.8 standard deviations
+    usual, spread = habits_of(decider.support, cases.x, cases.center, cases.scale)
+    width = (
+        1.25 * spread * len(cases) ** (-1 / (4 + usual.shape[1]))
+    )  # Scott's rule; a spread is 0.8 standard deviations
     logged, wanted = (cases.z - usual) / width, (prescribed - usual) / width
     density = np.array([np.exp(-((logged - point) ** 2).sum(axis=1) / 2).mean() for point in logged])
     weights = np.minimum(np.exp(-((logged - wanted) ** 2).sum(axis=1) / 2) / density, MAX_WEIGHT)

@@ -42,7 +42,7 @@ class Options:
     holdout_time: str | None
     holdout_group: str | None
     holdout_share: float
-    settings: Mapping[str, Any]
+    settings: dict[str, Any]
 
     def __post_init__(self) -> None:
         _check("learner", self.learner, tuple(SETTINGS))
@@ -66,6 +66,8 @@ class Options:
                 message = f"The learner '{self.learner}' has no setting '{name}'.{suggest(str(name), known)}"
                 raise InputError(message, field="settings")
             _check(name, value, known[name])
+            if not isinstance(value, str):  # numpy's numbers cannot be stored as JSON
+                self.settings[name] = float(value) if known[name] is None else int(value)
 
 
 def _check(name: str, value: Any, allowed: range | tuple[str, ...] | None) -> None:

@@ -13,12 +13,13 @@ from prudent.arrays import Flags
 from prudent.cost.shape import Cost
 from prudent.data import Encoder, read_history
 from prudent.deciding import Decider
-from prudent.errors import InputError
+from prudent.errors import DataError, InputError
 from prudent.learners.committee.model import Committee
 from prudent.policy import Policy, Provenance
 from prudent.problem import Problem
 from prudent.results import Evaluation, Notice
 from prudent.sample import Sample
+from prudent.support.easing import ease
 from prudent.support.fitting import FittedSupport, default_min_support, fit_support
 from prudent.training import evaluation as judging
 from prudent.training.by_theory import estimate_assumptions
@@ -64,7 +65,7 @@ def fit(
     history = read_history(problem, table)
     encoder = Encoder.fit(problem, history.covariates)
     with np.errstate(over="ignore", invalid="ignore"):
-        sample = encode_history(problem, encoder, history, read_clusters(table, history, options))
+        sample = encode_history(problem, encoder, history, read_clusters(table, history, holdout_time, holdout_group))
     check_learnable(problem, sample, table.index[history.source_rows])
     notices, fingerprint = history.notices + encoder.notices, history.fingerprint()
     del history
@@ -90,9 +91,10 @@ def fit(
     notices += diagnose(problem, sample, encoder.sources, final.support)
     if min_support != 0:
         notices += no_benefit_notices(problem, final.unseen & ~determined(final.support))
+    given = {"tuning": tuning, "seed": int(seed), "holdout_time": holdout_time, "holdout_group": holdout_group}
     provenance = Provenance(
         learner,
-        final.settings | {"tuning": tuning, "seed": int(seed)} | final.members,
+        final.settings | {name: value for name, value in given.items() if value is not None} | final.members,
         0 if min_support == 0 else beyond,
         len(sample),
         fingerprint,
@@ -114,9 +116,14 @@ def evaluate_on(
 ) -> Evaluation:
     problem, model = decider.problem, decider.model
     history = read_history(problem, table, encoder.schema())
-    sample = encode_history(problem, encoder, history, np.arange(len(history)), (model.center, model.scale))
+    notices, settings = list(history.notices), provenance.settings
+    try:  # rows that shared their luck in training do so here too
+        clusters = read_clusters(table, history, settings.get("holdout_time"), settings.get("holdout_group"))
+    except DataError as error:
+        clusters = np.arange(len(history))
+        notices.append(Notice("rows_taken_singly", error.field, f"{error} The interval may be too narrow."))
+    sample = encode_history(problem, encoder, history, clusters, (model.center, model.scale))
     check_learnable(problem, sample, table.index[history.source_rows])
-    notices = list(history.notices)
     if history.fingerprint() == provenance.data_fingerprint:
         notices.append(
             Notice("trained_on", None, "These are the rows that the model was trained on, so the gain is overstated.")
@@ -153,11 +160,13 @@ class _Trainer:
             validation = Validation.of(self.learner, options, support.support, sample)
             settings, weights = ({}, ()) if options.learner == "auto" else tune(validation, workers)
         fitted = self.learner.fit(sample, settings, workers)
-        model, unseen, members = fitted.model, np.zeros(len(problem.decisions), bool), {}
+        model, limits, unseen, members = fitted.model, support.support, np.zeros(len(problem.decisions), bool), {}
         if isinstance(model, Committee) and fitted.recipe:
-            size, unseen = measure_effects(model, support.support, Cost.of(problem), sample, options.seed)
+            size, unseen = measure_effects(model, support, Cost.of(problem), sample, options.seed)
             if options.learner == "auto":
                 members = {"members": fitted.recipe.members(problem.outcomes)}
+                if options.min_support is None:
+                    limits = ease(support, sample, fitted.recipe)
             if not weights and options.tuning == "validation":
                 weights = tune_committee(validation, fitted.recipe, size, workers)
         if options.tuning == "theory":
@@ -169,5 +178,5 @@ class _Trainer:
                 found if fixed is None else fixed for found, fixed in zip((first, second), given, strict=True)
             )
         penalties, held = np.array(weights, np.float64), unseen | determined(support)
-        decider = Decider(problem, model, support.support, penalties, options.min_support != 0, held)
+        decider = Decider(problem, model, limits, penalties, options.min_support != 0, held)
         return _Trained(decider, support, settings, members, unseen)

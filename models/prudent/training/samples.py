@@ -10,7 +10,6 @@ from prudent.data import Encoder, History, find_column, read_groups, read_order
 from prudent.errors import DataError
 from prudent.problem import Problem
 from prudent.sample import Sample, independent_units, spread_of
-from prudent.training.options import Options
 
 
 def encode_history(
@@ -22,14 +21,14 @@ def encode_history(
     return Sample(x, z, history.outcomes, history.numbers, named, clusters, center, scale)
 
 
-def read_clusters(table: pd.DataFrame, history: History, options: Options) -> Ints:
+def read_clusters(table: pd.DataFrame, history: History, time: str | None, group: str | None) -> Ints:
     """Each row's group, or the rank of its time; by default every row stands alone."""
-    name = options.holdout_time or options.holdout_group
+    name = time or group
     if name is None:
         return np.arange(len(history))
     column = find_column(table, name)
-    values = (read_order(column) if options.holdout_time else read_groups(column))[history.source_rows]
-    empty = np.isnan(values) if options.holdout_time else values < 0
+    values = (read_order(column) if time else read_groups(column))[history.source_rows]
+    empty = np.isnan(values) if time else values < 0
     if empty.any():
         row = table.index[history.source_rows[empty.argmax()]]
         raise DataError(

@@ -15,7 +15,7 @@ from prudent.learners.growing import Binned, Grown, Rules, bin_inputs, grow, lea
 from prudent.sample import some_rows
 
 MAX_ROWS = 100_000
-DEPTH = 4
+DEPTH = 6
 
 
 @dataclass(frozen=True)
@@ -25,42 +25,60 @@ class Schedule:
     rate: float
     damping: float
     rules: Rules
+    sloped: bool = False  # the trees sit on a linear trend in the decisions
 
 
 def boosting_schedule(rows: int, depth: int) -> Schedule:
     least = 3 if rows < 1000 else 5
     halvings = 4 if rows < 600 else 2 if rows < 5000 else 1
-    # A split must gain several times what noise would, which also ends the boosting.
-    return Schedule(halvings, 80, 0.3, 1.0, Rules(least, least, depth, 64, 1.0, 8.0))
+    # Few rounds suffice, since honest leaves leave nothing to be undone; shallow trees and long histories need more.
+    rounds = (72 if rows < 5000 else 150) // depth
+    return Schedule(halvings, rounds, 0.25, 1.0, Rules(least, least, depth, 64, 1.0, 2.5))
 
 
-def forest_schedule(rows: int) -> Schedule:
-    least = 2 if rows < 1000 else 4
-    return Schedule(24 if rows < 5000 else 12, 1, 1.0, 0.0, Rules(least, least, 16, 256, 0.9, 5.0))
+def forest_schedule(rows: int, decisions: int) -> Schedule:
+    rules = Rules(2, 1, 16, 256, 1.0, 2.0) if rows < 1000 else Rules(3, 2, 16, 256, 1.0, 5.0)
+    return Schedule(32 if rows < 3000 and decisions in (1, 2) else 12, 1, 1.0, 0.0, rules, True)
 
 
 def fit_trees(rows: Rows, schedule: Schedule, rng: np.random.Generator) -> Member:
     rows = rows.take(some_rows(len(rows), MAX_ROWS, rng))
-    binned, runs = bin_inputs(rows.inputs, rows.decisions), []
-    for _ in range(schedule.halvings):
+    width, columns = rows.inputs.shape[1], 1 + rows.signs.shape[1]
+    sloped = np.arange(width - rows.decisions if schedule.sloped else width, width)
+    # Among many decisions no step can be placed finely, and the fine bins would only cost time.
+    binned = bin_inputs(rows.inputs, rows.decisions if rows.decisions <= 2 else 0)
+    runs = []
+    # Trees without draws serve cross-validation and the usual decision, for which half as many will do.
+    for _ in range(schedule.halvings if rows.signs.size else -(-schedule.halvings // 2)):
         halves = np.array_split(rng.permutation(len(rows)), 2)
         for structure, estimation in (halves, halves[::-1]):
-            seed = int(rng.integers(1 << 30))
-            values = rows.y[:, None].copy()
-            run = _boost(binned, values, structure, estimation, schedule, seed)
+            seed, slopes = int(rng.integers(1 << 30)), np.zeros((len(sloped), columns))
+            if len(sloped):
+                slopes[:, 0] = _slopes_within_leaves(binned, rows, structure, estimation, seed)
+            y = rows.y - rows.inputs[:, sloped] @ slopes[:, 0]
+            values = y[:, None].copy()
+            base, trees, leaves = _boost(binned, values, structure, estimation, schedule, seed)
             if rows.signs.size:  # the same trees again, now that the residuals to resample are known
-                inflation = np.sqrt(1 + min(sum(map(len, run[2])) * schedule.rate**2 / len(estimation), 1.0))
-                values = np.column_stack([rows.y, inflation * values * rows.signs])
-                run = _boost(binned, values, structure, estimation, schedule, seed)
-            runs.append(run)
-    width, columns = rows.inputs.shape[1], 1 + rows.signs.shape[1]
+                inflation = np.sqrt(1 + min(sum(map(len, leaves)) * schedule.rate**2 / len(estimation), 1.0))
+                values = np.column_stack([y, inflation * values * rows.signs])
+                base, trees, leaves = _boost(binned, values, structure, estimation, schedule, seed)
+            runs.append((np.vstack([slopes, base]), trees, leaves))
     return Member(
-        np.array([[width, width]], np.int64),
-        np.mean([base for base, _, _ in runs], axis=0)[None],
+        np.column_stack([np.r_[sloped, width], np.full(len(sloped) + 1, width)]),
+        np.mean([terms for terms, _, _ in runs], axis=0),
         trees=tuple(tree for _, trees, _ in runs for tree in trees),
-        leaf_values=np.vstack([np.empty((0, columns)), *(each for _, _, leaves in runs for each in leaves)])
-        / len(runs),
+        leaf_values=np.vstack([np.empty((0, columns)), *(each for run in runs for each in run[2])]) / len(runs),
     )
+
+
+def _slopes_within_leaves(binned: Binned, rows: Rows, structure: Ints, estimation: Ints, seed: int) -> Floats:
+    """The trend that a coarse tree leaves in the structure rows. A plain regression would take a step for a slope."""
+    values, structure = np.column_stack([rows.y, rows.inputs[:, -rows.decisions :]]), structure.copy()
+    guide = values[:, :1] / (rows.y[structure].std() + 1e-300)
+    rules = Rules(max(len(structure) // 15, 5), 1, 8, 64, 1.0, 12.0)
+    leaf_means(grow(binned, guide, structure, estimation.copy(), rules, seed), 0, structure, values, 0.0, 1.0)
+    y, u = values[structure, 0], values[structure, 1:]
+    return np.linalg.solve(u.T @ u + 3 * np.eye(rows.decisions), u.T @ y)
 
 
 def _boost(

@@ -10,7 +10,8 @@ import numpy as np
 from prudent.arrays import Floats, Ints
 from prudent.learners.committee.boosting import DEPTH, boosting_schedule, fit_trees, forest_schedule
 from prudent.learners.committee.landmarks import fit_basis
-from prudent.learners.committee.member import IDENTITY, LOG, LOGIT, Member, Rows
+from prudent.learners.committee.member import IDENTITY, LOG, LOGIT, Member, Rows, constant_member
+from prudent.learners.committee.network import fit_units
 from prudent.learners.committee.polynomial import (
     input_strengths,
     linear_terms,
@@ -18,10 +19,15 @@ from prudent.learners.committee.polynomial import (
     term_columns,
     term_groups,
 )
-from prudent.learners.committee.regression import BLOCK, BUMP, Family, Fit, fit_regression
+from prudent.learners.committee.regression import BLOCK, BUMP, Design, Family, Fit, fit_regression
 from prudent.sample import some_rows
 
-KINDS = ("linear", "quadratic", "linked_linear", "linked_quadratic", "kernel", "boosted", "forest")
+POLYNOMIALS = ("linear", "quadratic", "linked_linear", "linked_quadratic")
+KINDS = (*POLYNOMIALS, "kernel", "network", "boosted", "forest")
+# The kernel and the network see only this many covariates, the strongest.
+MAX_CURVED_COVARIATES = 12
+# They take the log link only if the variance grows at least as this power of the mean.
+MULTIPLICATIVE_NOISE = 0.9
 
 
 def link_for(y: Floats) -> int:
@@ -43,6 +49,17 @@ class _Polynomial:
         return Member(self.terms, self.fit.values, self.family.link, self.family.limits(y))
 
 
+@dataclass(frozen=True)
+class _Footing:
+    """What the kernel and the network start from: the polynomials under the link that suits the outcome."""
+
+    linear: _Polynomial
+    used: Ints
+    sums: Floats  # the quadratic model's
+    response: Floats  # the outcome on the link's scale
+    weights: Floats
+
+
 class Candidates:
     def __init__(self, rows: Rows, seed: list[int], depth: int = DEPTH) -> None:
         self._rows, self._seed, self._depth = rows, seed, depth
@@ -52,14 +69,16 @@ class Candidates:
     def member(self, kind: str) -> Member:
         rows = self._rows
         if np.ptp(rows.y) == 0:
-            values = np.zeros((1, 1 + rows.signs.shape[1]))
-            values[0, 0] = rows.y[0]
-            return Member(np.full((1, 2), rows.inputs.shape[1]), values)
+            return constant_member(rows.y[0], rows.inputs.shape[1], rows.signs.shape[1])
         if kind in ("boosted", "forest"):
-            schedule = boosting_schedule(len(rows), self._depth) if kind == "boosted" else forest_schedule(len(rows))
+            schedule = (
+                boosting_schedule(len(rows), self._depth)
+                if kind == "boosted"
+                else forest_schedule(len(rows), rows.decisions)
+            )
             return fit_trees(rows, schedule, self._random(1))
-        if kind == "kernel":
-            return self._kernel()
+        if kind in ("kernel", "network"):
+            return self._kernel() if kind == "kernel" else self._network()
         polynomial: _Polynomial = getattr(self, f"_{kind}")
         return polynomial.member(rows.y)
 
@@ -73,7 +92,9 @@ class Candidates:
         errors = np.abs(self._rows.y - pilot.fit.sums)
         if errors.mean() <= 1e-9 * self._rows.y.std():
             return flat
-        noise = self._regress(self._terms, Family(LOG, flat, 2.0), replace(self._plain, y=errors)).fit.sums
+        # In logs, so that a few rows that the pilot misses badly, perhaps the only sign of a danger, keep their weight.
+        logs = replace(self._plain, y=np.log(errors + np.median(errors) / 3 + errors.mean() / 100))
+        noise = 1.5 * self._regress(self._terms, Family(IDENTITY, flat), logs).fit.sums
         weights = np.exp(-(noise - noise.mean()).clip(-1.2, 1.2))
         return np.asarray(weights / weights.mean())
 
@@ -108,7 +129,7 @@ class Candidates:
         # How the noise grows with the mean, from five slices of the rows.
         slices = np.array_split(np.argsort(sums, kind="stable"), 5)
         levels = np.array([sums[each].mean() for each in slices])
-        noises = np.log([errors[each].mean() + 1e-9 * self._rows.y.mean() for each in slices])
+        noises = np.log([np.quantile(errors[each], 0.7) + 1e-9 * self._rows.y.mean() for each in slices])
         slope = (levels - levels.mean()) @ noises / (5 * levels.var() + 1e-9)
         return self._regress(self._terms, replace(family, power=float(np.clip(2 * slope, 0, 2))), self._rows, sums)
 
@@ -131,26 +152,46 @@ class Candidates:
         errors = (self._rows.y - model.family.mean(model.fit.sums)) ** 2
         return float(self.row_weights @ errors * (1 + 2 * model.fit.freedom / len(errors)))
 
-    def _kernel(self) -> Member:
-        """Linear terms plus a Gaussian process, under whichever link suited the quadratic model."""
+    @cached_property
+    def _footing(self) -> _Footing:
         rows, linear, quadratic = self._rows, self._linear, self._quadratic
-        if self._link == LOGIT or self._expected_error(self._linked_quadratic) < self._expected_error(quadratic):
+        multiplies = self._link == LOG and self._linked_linear.family.power >= MULTIPLICATIVE_NOISE
+        if self._link == LOGIT or (
+            multiplies and self._expected_error(self._linked_quadratic) < self._expected_error(quadratic)
+        ):
             linear, quadratic = self._linked_linear, self._linked_quadratic
-        family, terms = linear.family, linear.terms
         strengths = input_strengths(quadratic.terms, quadratic.fit.values, rows.inputs[self._few])
-        residuals, weights = family.linearise(rows.y, quadratic.fit.sums)
-        residuals = residuals + quadratic.fit.sums - linear.fit.sums
-        residuals -= weights @ residuals / len(rows)
-        basis = fit_basis(rows.inputs, rows.decisions, strengths, residuals, weights, self._random(3))
+        d = len(strengths) - rows.decisions
+        strongest = np.sort(np.argsort(-strengths[:d], kind="stable")[:MAX_CURVED_COVARIATES])
+        residuals, weights = linear.family.linearise(rows.y, quadratic.fit.sums)
+        used, sums = np.r_[strongest, np.arange(d, len(strengths))], quadratic.fit.sums
+        return _Footing(linear, used, sums, sums + residuals, weights)
+
+    def _with_columns(self, columns: Design, count: int) -> tuple[Member, Floats]:
+        """A member of the linear terms, and the values of `count` further columns that were fitted beside them."""
+        rows, terms, family = self._rows, self._footing.linear.terms, self._footing.linear.family
 
         def design(inputs: Floats) -> Floats:
-            return np.hstack([term_columns(terms, inputs), basis.columns(inputs)])
+            return np.hstack([term_columns(terms, inputs), columns(inputs)])
 
-        groups = np.r_[term_groups(terms, rows), np.full(len(basis.landmarks), BUMP)]
-        values = fit_regression(design, groups, rows, family, self._random(4), quadratic.fit.sums).values
-        inverse_lengths, landmarks = np.zeros(len(strengths)), np.zeros((len(basis.landmarks), len(strengths)))
-        inverse_lengths[basis.used], landmarks[:, basis.used] = basis.inverse_lengths, basis.landmarks
-        heights = basis.whitening @ values[len(terms) :]
-        return Member(
-            terms, values[: len(terms)], family.link, family.limits(rows.y), inverse_lengths, landmarks, heights
-        )
+        groups = np.r_[term_groups(terms, rows), np.full(count, BUMP)]
+        values = fit_regression(design, groups, rows, family, self._random(4), self._footing.sums).values
+        return Member(terms, values[: len(terms)], family.link, family.limits(rows.y)), values[len(terms) :]
+
+    def _kernel(self) -> Member:
+        rows, footing = self._rows, self._footing
+        left = footing.response - footing.linear.fit.sums
+        left -= footing.weights @ left / len(rows)
+        basis = fit_basis(rows.inputs, footing.used, rows.decisions, left, footing.weights, self._random(3))
+        member, values = self._with_columns(basis.columns, len(basis.landmarks))
+        lengths, landmarks = np.zeros(rows.inputs.shape[1]), np.zeros((len(values), rows.inputs.shape[1]))
+        lengths[basis.used], landmarks[:, basis.used] = basis.inverse_lengths, basis.landmarks
+        return replace(member, inverse_lengths=lengths, landmarks=landmarks, landmark_values=basis.whitening @ values)
+
+    def _network(self) -> Member:
+        rows, footing = self._rows, self._footing
+        units = fit_units(rows.inputs, footing.used, footing.response, footing.weights, self._random(5))
+        member, values = self._with_columns(units.columns, len(units.offsets))
+        slopes = np.zeros((len(values), rows.inputs.shape[1] + 1))
+        slopes[:, units.used], slopes[:, -1] = units.slopes.T, units.offsets
+        return replace(member, unit_slopes=slopes, unit_values=values)

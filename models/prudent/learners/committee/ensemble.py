@@ -9,26 +9,28 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Floats, Ints, Singles, require, require_shape, require_spans
-from prudent.compiled import kernel
+from prudent.compiled import inner_kernel, kernel
 from prudent.learners.committee.member import LOG, LOGIT, Seat
 from prudent.learners.trees import Trees, check_trees, fix_trees, join_trees
 
 # Columns of predictions that hold each kind of member's dissent, after the estimate and its draws.
 KIND_COLUMNS = 8
 OUTPUT, KIND, LINK = range(3)
-TERMS, LANDMARKS, TREES = range(3)
+TERMS, LANDMARKS, UNITS, TREES = range(4)
 
 
 class Ensemble(NamedTuple):
     roles: Ints  # (members, 3): output, kind and link
     weights: Floats
     limits: Floats  # (members, 2)
-    starts: Ints  # (members + 1, 3): where each member's terms, landmarks and trees begin
+    starts: Ints  # (members + 1, 4): where each member's terms, landmarks, units and trees begin
     terms: Ints
     term_values: Floats
     inverse_lengths: Floats  # (members, inputs)
     landmarks: Floats  # (inputs, landmarks)
     landmark_values: Floats
+    unit_slopes: Floats  # (units, inputs + 1)
+    unit_values: Floats
     trees: Trees
     leaf_values: Singles
     input_range: Floats  # (2, inputs): a covariate is held within it, since a polynomial must not run off
@@ -40,14 +42,15 @@ class Fixed(NamedTuple):
     linear: Floats  # (members, decisions + 1, columns)
     products: Ints  # (terms, 3): a term and its two decisions
     offsets: Floats  # each landmark's squared distance in the covariates
+    unit_sums: Floats  # each unit's sum over the covariates and its offset
     trees: Trees
-    starts: Ints  # (members + 1, 3), into products and the roots of trees
+    starts: Ints  # (members + 1, 4), into products and the roots of trees
 
 
 def pack(seats: Sequence[Seat], input_range: Floats) -> Ensemble:
     members, width = [seat.member for seat in seats], input_range.shape[1]
     columns = members[0].term_values.shape[1]
-    sizes = [(0, 0, 0), *((len(each.terms), len(each.landmarks), len(each.trees)) for each in members)]
+    sizes = [(0, 0, 0, 0), *((len(m.terms), len(m.landmarks), len(m.unit_values), len(m.trees)) for m in members)]
     landmarks = [each.landmarks for each in members if len(each.landmarks)]
     return Ensemble(
         np.array([(seat.output, seat.kind, seat.member.link) for seat in seats], np.int64),
@@ -59,6 +62,8 @@ def pack(seats: Sequence[Seat], input_range: Floats) -> Ensemble:
         np.array([each.inverse_lengths if len(each.landmarks) else np.zeros(width) for each in members]),
         np.ascontiguousarray(np.vstack([np.empty((0, width)), *landmarks]).T),
         np.ascontiguousarray(np.vstack([each.landmark_values.reshape(-1, columns) for each in members])),
+        np.ascontiguousarray(np.vstack([each.unit_slopes.reshape(-1, width + 1) for each in members])),
+        np.ascontiguousarray(np.vstack([each.unit_values.reshape(-1, columns) for each in members])),
         join_trees([tree for each in members for tree in each.trees]),
         np.ascontiguousarray(np.vstack([each.leaf_values.reshape(-1, columns) for each in members]), np.float32),
         input_range,
@@ -72,13 +77,15 @@ def range_of(inputs: Floats) -> Floats:
 
 def check_ensemble(ensemble: Ensemble, inputs: int, outputs: int) -> None:
     members, columns = len(ensemble.weights), ensemble.term_values.shape[1]
-    terms, landmarks = len(ensemble.terms), len(ensemble.landmark_values)
+    terms, landmarks, units = len(ensemble.terms), len(ensemble.landmark_values), len(ensemble.unit_values)
     require(columns > 0 and members > 0, "committee")
+    require_shape(ensemble.weights, members)
+    require(ensemble.weights >= 0, "committee weights")
     require_shape(ensemble.roles, members, 3)
     require((ensemble.roles >= 0) & (ensemble.roles < [outputs, KIND_COLUMNS, 3]), "committee roles")
     require_shape(ensemble.limits, members, 2)
-    require_shape(ensemble.starts, members + 1, 3)
-    for part, size in enumerate((terms, landmarks, len(ensemble.trees.roots))):
+    require_shape(ensemble.starts, members + 1, 4)
+    for part, size in enumerate((terms, landmarks, units, len(ensemble.trees.roots))):
         require_spans(ensemble.starts[:-1, part], ensemble.starts[1:, part], size)
     require_shape(ensemble.terms, terms, 2)
     require_spans(ensemble.terms[:, 0], ensemble.terms[:, 1], inputs)
@@ -86,6 +93,8 @@ def check_ensemble(ensemble: Ensemble, inputs: int, outputs: int) -> None:
     require_shape(ensemble.inverse_lengths, members, inputs)
     require_shape(ensemble.landmarks, inputs, landmarks)
     require_shape(ensemble.landmark_values, landmarks, columns)
+    require_shape(ensemble.unit_slopes, units, inputs + 1)
+    require_shape(ensemble.unit_values, units, columns)
     require_shape(ensemble.leaf_values, len(ensemble.leaf_values), columns)
     check_trees(ensemble.trees, inputs, len(ensemble.leaf_values))
     require_shape(ensemble.input_range, 2, inputs)
@@ -98,7 +107,7 @@ def fix_ensemble(ensemble: Ensemble, covariates: Floats) -> Fixed:
     for j in range(d):
         x[j] = min(max(covariates[j], ensemble.input_range[0, j]), ensemble.input_range[1, j])
     linear, products = np.zeros((members, p + 1, columns)), np.empty((len(ensemble.terms), 3), np.int64)
-    offsets, starts = np.zeros(len(ensemble.landmark_values)), np.zeros((members + 1, 3), np.int64)
+    offsets, starts = np.zeros(len(ensemble.landmark_values)), np.zeros((members + 1, 4), np.int64)
     trees, kept_products, kept_trees = fix_trees(ensemble.trees, x), 0, 0
     for m in range(members):
         for term in range(ensemble.starts[m, TERMS], ensemble.starts[m + 1, TERMS]):
@@ -126,10 +135,15 @@ def fix_ensemble(ensemble: Ensemble, covariates: Floats) -> Fixed:
                 for c in range(columns):
                     linear[m, p, c] += ensemble.leaf_values[leaf, c]
         starts[m + 1, TERMS], starts[m + 1, TREES] = kept_products, kept_trees
-    return Fixed(linear, products, offsets, trees, starts)
+    unit_sums = np.empty(len(ensemble.unit_values))
+    for unit in range(len(unit_sums)):
+        unit_sums[unit] = ensemble.unit_slopes[unit, d + p]
+        for j in range(d):
+            unit_sums[unit] += ensemble.unit_slopes[unit, j] * x[j]
+    return Fixed(linear, products, offsets, unit_sums, trees, starts)
 
 
-@kernel
+@inner_kernel
 def _add_squares(totals: Floats, values: Floats, center: float) -> None:
     for i in range(len(totals)):
         totals[i] += (values[i] - center) ** 2
@@ -144,12 +158,8 @@ def predict_points(ensemble: Ensemble, fixed: Fixed, points: Floats, outputs: in
     d, trees = ensemble.input_range.shape[1] - p, fixed.trees
     out, opinions = np.zeros((len(points), outputs, columns + KIND_COLUMNS)), np.empty(members)
     total, bumps = np.empty(columns), np.empty(len(fixed.offsets))
-    linear, term_values, bump_values, leaf_values = (
-        fixed.linear,
-        ensemble.term_values,
-        ensemble.landmark_values,
-        ensemble.leaf_values,
-    )
+    linear, term_values, bump_values = fixed.linear, ensemble.term_values, ensemble.landmark_values
+    unit_slopes, unit_values, leaf_values = ensemble.unit_slopes, ensemble.unit_values, ensemble.leaf_values
     for index in range(len(points)):
         for m in range(members):
             for c in range(columns):
@@ -177,6 +187,13 @@ def predict_points(ensemble: Ensemble, fixed: Fixed, points: Floats, outputs: in
                     factor = near[i]
                     for c in range(columns):
                         total[c] += factor * bump_values[first + i, c]
+            for unit in range(ensemble.starts[m, UNITS], ensemble.starts[m + 1, UNITS]):
+                factor = fixed.unit_sums[unit]
+                for j in range(p):
+                    factor += unit_slopes[unit, d + j] * points[index, j]
+                factor /= math.sqrt(1.0 + factor * factor)
+                for c in range(columns):
+                    total[c] += factor * unit_values[unit, c]
             for tree in range(fixed.starts[m, TREES], fixed.starts[m + 1, TREES]):
                 node = np.uint32(trees.roots[tree])
                 while trees.feature[node] >= 0:

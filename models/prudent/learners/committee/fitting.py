@@ -16,13 +16,14 @@ from prudent.learners.committee.candidates import KINDS
 from prudent.learners.committee.ensemble import pack, range_of
 from prudent.learners.committee.member import Seat
 from prudent.learners.committee.model import Committee
+from prudent.learners.committee.precedents import fit_precedents
 from prudent.learners.committee.stacking import Task, seat_members, select
-from prudent.learners.nearest import MAX_ANCHORS
 from prudent.problem import Problem
-from prudent.sample import Sample, some_rows, spread_of
+from prudent.sample import Sample, spread_of
 from prudent.workers import Workers
 
 DRAWS = 23
+MIN_PLAINNESS = 0.97
 SPREAD_KINDS = ("linear", "linked_linear", "linked_quadratic", "forest")
 
 
@@ -33,6 +34,8 @@ class Recipe:
     weights: Floats  # (outcomes, KINDS)
     rows: Ints
     residuals: Floats  # (rows, outcomes), out of fold
+    far_errors: Floats  # in units of the typical residual; for the rarest decisions, without any so rare
+    plain: bool  # a polynomial predicts about as well as the whole committee
     spread_seats: list[Seat]
     least_spreads: Floats
     shocks: Shocks
@@ -62,19 +65,29 @@ def find_recipe(
         # Scenarios keep the size that the spread was fitted to; the noise in that fit would inflate them.
         standardised /= np.maximum(np.abs(standardised).mean(axis=0), 1e-300)
     shocks = fit_shocks(y, standardised, np.random.default_rng([seed, 2]))
-    return Recipe(means.weights, means.rows, residuals, seats, typical / 10, shocks, depth)
+    far_errors = (y - means.far_predictions) / np.maximum(np.sqrt((residuals**2).mean(axis=0)), typical)
+    return Recipe(
+        means.weights,
+        means.rows,
+        residuals,
+        far_errors,
+        bool(means.plainness.mean() >= MIN_PLAINNESS),
+        seats,
+        typical / 10,
+        shocks,
+        depth,
+    )
 
 
 def fit_committee(sample: Sample, recipe: Recipe, seed: int, workers: Workers) -> Committee:
     task = _task(sample, seed, recipe.depth)
     seats = seat_members(task, recipe.weights, DRAWS, workers)
-    anchors = task.inputs[some_rows(len(sample), MAX_ANCHORS, np.random.default_rng([seed, 3]))]
     return Committee(
         "outcomes",
         pack(seats + recipe.spread_seats, range_of(task.inputs)),
         recipe.least_spreads,
         recipe.shocks,
-        np.ascontiguousarray(anchors.T),
+        fit_precedents(sample, np.random.default_rng([seed, 3])),
         sample.center,
         sample.scale,
     )

@@ -14,10 +14,11 @@ from scipy.optimize import minimize
 from prudent.arrays import Floats, Ints
 from prudent.sample import some_rows
 
-MAX_COVARIATES = 12
 MAX_LANDMARKS = 160
-SEARCH_LANDMARKS = 56
+SEARCH_LANDMARKS = 72
 SEARCH_ROWS = 3000
+STEPS = 18
+SPARSITY = 1.0
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,10 @@ class Basis:
 
 
 def fit_basis(
-    inputs: Floats, decisions: int, strengths: Floats, residuals: Floats, weights: Floats, rng: np.random.Generator
+    inputs: Floats, used: Ints, decisions: int, residuals: Floats, weights: Floats, rng: np.random.Generator
 ) -> Basis:
-    """Scales and landmarks for what a linear model left in `residuals`."""
-    d, rows = inputs.shape[1] - decisions, some_rows(len(inputs), SEARCH_ROWS, rng)
-    used = np.r_[np.sort(np.argsort(-strengths[:d], kind="stable")[:MAX_COVARIATES]), np.arange(d, d + decisions)]
+    """Scales and landmarks for what a linear model left in `residuals`. The decisions come last in `used`."""
+    rows = some_rows(len(inputs), SEARCH_ROWS, rng)
     points, roots = inputs[np.ix_(rows, used)], np.sqrt(weights[rows])
     response = roots * residuals[rows]
     response = response / (response.std() + 1e-300)
@@ -49,7 +49,7 @@ def fit_basis(
         "L-BFGS-B",
         jac=True,
         bounds=[(-5.0, 1.5)] * len(used) + [(-9.0, 7.0)],
-        options={"maxfun": 22, "maxiter": 18, "ftol": 1e-4},
+        options={"maxfun": STEPS + 5, "maxiter": STEPS, "ftol": 1e-4},
     )
     inverse_lengths = np.exp(found.x[:-1])
     landmarks = _spread_out((points * inverse_lengths)[some_rows(len(points), 1000, rng)])
@@ -93,8 +93,8 @@ def _surprise(
 
     # An exponential prior switches useless inputs off; the log term keeps a decision from being switched off lightly.
     pull = np.r_[np.zeros(len(lengths) - decisions), np.ones(decisions)]
-    value += 2 * lengths.sum() - pull @ logs[:-1]
-    gradient[:-1] += 2 * lengths - pull
+    value += SPARSITY * lengths.sum() - pull @ logs[:-1]
+    gradient[:-1] += SPARSITY * lengths - pull
     return float(value), gradient
 
 

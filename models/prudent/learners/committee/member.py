@@ -29,7 +29,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Member:
-    """A sum of products of two inputs, bumps at landmarks, and trees, passed through a link.
+    """A sum of products of two inputs, bumps at landmarks, neural units and trees, passed through a link.
 
     In each array of values, column 0 is the estimate and each other column is one draw of its error.
     """
@@ -41,8 +41,14 @@ class Member:
     inverse_lengths: Floats = field(default_factory=lambda: np.empty(0))
     landmarks: Floats = field(default_factory=lambda: np.empty(0))  # (landmarks, inputs), times inverse_lengths
     landmark_values: Floats = field(default_factory=lambda: np.empty(0))
+    unit_slopes: Floats = field(default_factory=lambda: np.empty(0))  # (units, inputs + 1), the offset last
+    unit_values: Floats = field(default_factory=lambda: np.empty(0))
     trees: tuple[Grown, ...] = ()
     leaf_values: Floats = field(default_factory=lambda: np.empty(0))
+
+
+def constant_member(value: float, inputs: int, draws: int) -> Member:
+    return Member(np.full((1, 2), inputs, np.int64), np.r_[value, np.zeros(draws)][None])
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from prudent.cost.program import Shocks
 from prudent.cost.scenarios import check_shocks
 from prudent.cost.shape import Cost
 from prudent.learners.committee.ensemble import Ensemble, check_ensemble, fix_ensemble
+from prudent.learners.committee.precedents import Precedents, check_precedents, peers_of
 from prudent.learners.committee.surface import CommitteeSurface
-from prudent.learners.nearest import check_anchors, neighbours_of
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Committee:
     ensemble: Ensemble
     least_spreads: Floats
     shocks: Shocks
-    anchors: Floats
+    precedents: Precedents
     center: Floats
     scale: Floats
 
@@ -32,7 +32,7 @@ class Committee:
             fix_ensemble(self.ensemble, x),
             self.least_spreads,
             self.shocks,
-            neighbours_of(self.anchors, x),
+            peers_of(self.precedents, x),
             cost.program,
             numbers,
             self.center,
@@ -45,4 +45,4 @@ class Committee:
         require(self.ensemble.term_values.shape[1] > 1, "committee draws")
         require_shape(self.least_spreads, q)
         check_shocks(self.shocks, q)
-        check_anchors(self.anchors, inputs)
+        check_precedents(self.precedents, covariates, len(cost.decisions))

@@ -68,10 +68,7 @@ def quadratic_terms(rows: Rows, linear: Ints, strengths: Floats, pulls: Floats) 
     errors = np.maximum((squares.T * pulls**2) @ squares, pulls.var() * (squares.T @ squares)) ** 0.5
     evidence = (np.abs((inputs.T * pulls) @ inputs) / (errors + 1e-300))[first, second]
     two_valued = ((inputs == inputs.min(axis=0)) | (inputs == inputs.max(axis=0))).all(axis=0)
-    useful = (
-        ~((first == second) & two_valued[first])
-        & ((rows.inputs[:, used] != 0).T @ (rows.inputs[:, used] != 0))[first, second]
-    )
+    useful = ~((first == second) & two_valued[first])
     products, evidence = np.column_stack([used[first], used[second]])[useful], evidence[useful]
     kinds, strength = term_groups(products, rows), strengths + 1e-3 * strengths.max(initial=0)
     promise, keep = strength[products[:, 0]] * strength[products[:, 1]], np.zeros(len(products), bool)

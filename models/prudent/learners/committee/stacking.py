@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 
 from prudent.arrays import Floats, Ints
 from prudent.learners.committee.boosting import DEPTH
-from prudent.learners.committee.candidates import KINDS, Candidates, link_for
+from prudent.learners.committee.candidates import KINDS, POLYNOMIALS, Candidates, link_for
 from prudent.learners.committee.ensemble import pack, predict_rows, range_of
 from prudent.learners.committee.member import IDENTITY, Rows, Seat
 from prudent.sample import deal_folds, independent_units, some_rows
@@ -20,6 +20,9 @@ FOLDS = 4
 MAX_SELECTION_ROWS = 20_000
 MIN_WEIGHT = 0.04
 RESAMPLES = 40
+# With few decisions, a forest that rivals the smooth members hints at a step. Smoothing a real step costs far more than
+# putting steps in a smooth peak.
+FOREST_FAVOUR = 3.0
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,13 @@ class Selection:
     weights: Floats  # (outputs, KINDS)
     rows: Ints  # those that took part
     predictions: Floats  # (rows, outputs), each from members that did not see the row
+    far_predictions: Floats  # the same, but for the rarest decisions from members that saw none so rare
+    plainness: Floats  # per output: the committee's squared error over that of its best polynomial
 
 
-def select(task: Task, kinds: Sequence[str], workers: Workers) -> Selection:
+def select(task: Task, kinds: Sequence[str], workers: Workers, most: int = MAX_SELECTION_ROWS) -> Selection:
     rng = np.random.default_rng([task.seed, 0])
-    rows = some_rows(len(task.inputs), MAX_SELECTION_ROWS, rng)
+    rows = some_rows(len(task.inputs), most, rng)
     task, outputs = task.take(rows), task.targets.shape[1]
     folds = deal_folds(task.clusters, FOLDS, rng)
     held = [np.flatnonzero(folds == fold) for fold in range(FOLDS)]
@@ -66,20 +71,27 @@ def select(task: Task, kinds: Sequence[str], workers: Workers) -> Selection:
     results = workers.map(_predict_held_out, task, trials, task.stage)
 
     judged, units = np.concatenate(held), independent_units(task.clusters, 3 * FOLDS)
-    weights, predictions = np.zeros((outputs, len(KINDS))), np.empty(task.targets.shape)
+    weights, stacked = np.zeros((outputs, len(KINDS))), np.empty((len(judged), outputs))
+    plainness = np.empty(outputs)
     for output in range(outputs):
         opinions = np.vstack(results[output * len(held) : (output + 1) * len(held)])
         row_weights = Candidates(task.rows_for(output, 0), [task.seed, output]).row_weights[judged]
         errors = (opinions - task.targets[judged, output, None]) * np.sqrt(row_weights)[:, None]
-        shares = _stack(errors, units[judged], rng)
-        weights[output, [KINDS.index(kind) for kind in trials[output * len(held)][2]]] = shares
-        predictions[judged[: len(rows)], output] = opinions[: len(rows)] @ shares
-    return Selection(weights, rows, predictions)
+        tried = trials[output * len(held)][2]
+        shares = _take_sides(_stack(errors, units[judged], rng), tried, task.decisions)
+        weights[output, [KINDS.index(kind) for kind in tried]] = shares
+        stacked[:, output] = opinions @ shares
+        squares = [(errors[:, place] ** 2).sum() for place, kind in enumerate(tried) if kind in POLYNOMIALS]
+        plainness[output] = (((errors @ shares) ** 2).sum() + 1e-300) / (min(squares, default=np.inf) + 1e-300)
+    predictions = stacked[judged[: len(rows)].argsort()]
+    far_predictions = predictions.copy()
+    far_predictions[judged[len(rows) :]] = stacked[len(rows) :]
+    return Selection(weights, rows, predictions, far_predictions, plainness)
 
 
 def seat_members(task: Task, weights: Floats, draws: int, workers: Workers, first_output: int = 0) -> list[Seat]:
     """Fit to all the rows each kind that has a weight."""
-    orders = [(output, first_output + output, shares, draws) for output, shares in enumerate(weights)]
+    orders = [(output, first_output + output, shares, draws) for output, shares in enumerate(weights) if shares.any()]
     return [seat for seats in workers.map(_seat_output, task, orders, task.stage + ", all rows") for seat in seats]
 
 
@@ -116,8 +128,19 @@ def _stack(errors: Floats, units: Ints, rng: np.random.Generator) -> Floats:
         # The row of ones fixes only the solution's size, which the division undoes.
         shares = nnls(np.vstack([root, np.ones(kinds)]), np.r_[np.zeros(kinds), 1.0], maxiter=1000)[0]
         total += shares / shares.sum()
-    total[total < MIN_WEIGHT * RESAMPLES] = 0
-    return total / total.sum()
+    return total / RESAMPLES
+
+
+def _take_sides(shares: Floats, kinds: list[str], decisions: int) -> Floats:
+    """Square the odds of trees against smooth members, and drop the least. A minority of the other sort trims the
+    squared error a little, but blurs steps or flattens peaks, which is just where the best decisions lie.
+    """
+    names = np.array(kinds)
+    shares = shares * np.where(names == "forest", FOREST_FAVOUR if decisions in (1, 2) else 1.0, 1.0)
+    is_tree = np.isin(names, ("boosted", "forest"))
+    shares = shares * np.where(is_tree, shares[is_tree].sum(), shares[~is_tree].sum())
+    shares[shares < MIN_WEIGHT * shares.sum()] = 0
+    return np.asarray(shares / shares.sum())
 
 
 def _seat_output(task: Task, order: tuple[int, int, Floats, int]) -> list[Seat]:

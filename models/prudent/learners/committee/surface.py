@@ -11,7 +11,12 @@ from prudent.arrays import Floats
 from prudent.compiled import kernel
 from prudent.cost.program import Program, Shocks, column_costs, new_registers
 from prudent.learners.committee.ensemble import KIND_COLUMNS, Ensemble, Fixed, predict_points
-from prudent.learners.nearest import Neighbours, nearest_distance
+from prudent.learners.committee.precedents import Peers
+from prudent.learners.nearest import nearest_distance
+
+# Resampling misses the error of choosing terms, scales and splits, and the error that all members share. On problems
+# with a known truth those about double the variance.
+INFLATION = 2.0
 
 
 class CommitteeSurface(NamedTuple):
@@ -21,7 +26,7 @@ class CommitteeSurface(NamedTuple):
     fixed: Fixed
     least_spreads: Floats
     shocks: Shocks
-    neighbours: Neighbours
+    peers: Peers
     program: Program
     numbers: Floats
     center: Floats
@@ -67,17 +72,19 @@ def column_variance(costs: Floats) -> float:
         square = (costs[c] - costs[0]) ** 2
         if math.isfinite(square):  # a draw can leave the formula's domain
             total += square / draws if c <= draws else square
-    return total
+    return INFLATION * total
 
 
 @kernel
 def score_committee(surface: CommitteeSurface, points: Floats, with_bias: bool) -> Floats:
     costs, outcomes, u = committee_costs(surface, points)
-    scores = np.zeros((len(points), 3 + outcomes.shape[1]))
+    scores, peers = np.zeros((len(points), 3 + outcomes.shape[1])), surface.peers
     for index in range(len(points)):
         scores[index, 0], scores[index, 1] = costs[index, 0], column_variance(costs[index])
         if with_bias:
-            scores[index, 2] = nearest_distance(surface.neighbours, u[index])
+            for j in range(u.shape[1]):
+                u[index, j] = (u[index, j] - peers.trend[j]) / peers.spreads[j]
+            scores[index, 2] = peers.remoteness + nearest_distance(peers.departures, u[index])
         for k in range(outcomes.shape[1]):
             scores[index, 3 + k] = outcomes[index, k]
     return scores
