@@ -11,7 +11,7 @@ import numpy as np
 from prudent.arrays import Floats
 from prudent.cost.shape import Cost
 from prudent.problem import Problem
-from prudent.sample import Sample
+from prudent.sample import Sample, spread_of
 
 MAX_ROWS = 5000
 TREES = 60
@@ -43,7 +43,7 @@ class Imputer:
 
         cost, held = self._cost, self.held.at_most(MAX_ROWS, np.random.default_rng(self.seed))
         targets = cost.of_rows(held.z, held.y, held.numbers)[:, None] if cost.observable else held.y
-        center, scale = targets.mean(axis=0), np.maximum(targets.std(axis=0), 1e-300)
+        center, scale = targets.mean(axis=0), spread_of(targets)
         standardised = ((targets - center) / scale).round(DECIMALS)
         forest = RandomForestRegressor(TREES, min_samples_leaf=3, random_state=self.seed)
         forest.fit(held.inputs().round(DECIMALS), standardised[:, 0] if len(center) == 1 else standardised)

@@ -15,7 +15,7 @@ from prudent.arrays import Floats
 from prudent.cost.shape import Cost
 from prudent.deciding import Decider
 from prudent.learners.surface import COST, Model, score
-from prudent.sample import Sample
+from prudent.sample import Sample, spread_of
 from prudent.support.limits import Support
 from prudent.training.imputing import Imputer
 from prudent.training.learners import Learner
@@ -81,7 +81,7 @@ class Validation:
         if cost.observable:
             errors = scores[:, COST] - cost.of_rows(rows.z, rows.y, rows.numbers)
             return float(np.sqrt(np.mean(np.nan_to_num(errors, nan=self.spread, posinf=0, neginf=0) ** 2)))
-        deviations = np.maximum(self.training.y.std(axis=0), 1e-300)
+        deviations = spread_of(self.training.y)
         return self.spread * float(np.sqrt(np.mean(((scores[:, -rows.y.shape[1] :] - rows.y) / deviations) ** 2)))
 
     def grid(self, variance_weights: tuple[float, ...], bias_weights: tuple[float, ...]) -> list[Pair]:
