@@ -1,0 +1,70 @@
+"""The paper's methods on one draw. Decisions are those of `prudent.fit(..., min_support=0, evaluate=False)`, but the
+work that the methods have in common is done once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from prudent import Problem
+from prudent.data import Encoder, read_history
+from prudent.deciding import Decider
+from prudent.sample import Sample
+from prudent.support.fitting import default_min_support, fit_support
+from prudent.training.learners import Fitted, Learner
+from prudent.training.options import Options
+from prudent.training.samples import encode_history
+from prudent.training.trials import situation_of
+from prudent.training.tuning import Validation, tune
+from prudent.workers import Threads, Workers
+
+LEARNERS = ("tree", "forest", "lasso")
+
+
+@dataclass(frozen=True)
+class _RememberingLearner(Learner):
+    fits: dict[str, Fitted] = field(default_factory=dict)
+
+    def fit(self, sample: Sample, settings: dict[str, Any], workers: Workers, recipe: Any = None) -> Fitted:
+        # A draw has two samples, all its rows and those that tuning keeps, and their lengths differ.
+        key = repr((len(sample), settings))
+        if key not in self.fits:
+            self.fits[key] = super().fit(sample, settings, workers)
+        return self.fits[key]
+
+
+class Draw:
+    def __init__(self, problem: Problem, table: pd.DataFrame, seed: int) -> None:
+        self._problem, self._seed = problem, seed
+        history = read_history(problem, table)
+        self._encoder = Encoder.fit(problem, history.covariates)
+        self.sample = encode_history(problem, self._encoder, history, np.arange(len(history)))
+        share = default_min_support(len(history)) / len(history)
+        support = fit_support(self.sample, share, seed, Threads()).support
+        self._learners = {name: _RememberingLearner(problem, name, seed) for name in LEARNERS}
+        self.validation = Validation.of(self._learners["tree"], self._options("tree", True, {}), support, self.sample)
+
+    def train(self, name: str, penalised: bool, given: dict[str, Any]) -> tuple[Decider, dict[str, Any]]:
+        """Settings that are not `given` are tuned. The direct method differs only in having both weights fixed at 0."""
+        learner, options = self._learners[name], self._options(name, penalised, given)
+        settings, weights = tune(replace(self.validation, learner=learner, options=options), Threads())
+        model, none_held = learner.fit(self.sample, settings, Threads()).model, np.zeros(self.sample.z.shape[1], bool)
+        return Decider(self._problem, model, self.validation.support, np.array(weights), False, none_held), settings
+
+    def encode(self, cases: pd.DataFrame, usual: np.ndarray) -> Sample:
+        """New cases, for a problem whose formulas name no covariate."""
+        x = np.array([self._encoder.encode(case).features for case in self._encoder.cases(cases)])
+        none = np.empty((len(x), 0))
+        return replace(self.sample, x=x, z=usual, y=none, numbers=none, named=none, clusters=np.arange(len(x)))
+
+    def _options(self, name: str, penalised: bool, given: dict[str, Any]) -> Options:
+        weight = None if penalised else 0.0
+        return Options(name, weight, weight, "validation", 0, self._seed, 1, None, None, 0.25, given)
+
+
+def prescribe(decider: Decider, cases: Sample) -> np.ndarray:
+    return np.array([decider.decide(situation_of(decider, cases, row)).z for row in range(len(cases))])
