@@ -14,7 +14,7 @@ from benchmarks.paper.methods import LEARNERS
 from benchmarks.paper.plan import Results
 from benchmarks.problems.scenario import Array
 
-METHODS = [f"{learner} {kind}" for learner in _learners(by_size) for kind in ("direct", "penalised")]
+METHODS = [f"{learner} {kind}" for learner in LEARNERS for kind in ("direct", "penalised")]
 BASELINES = ["constant", "crm", "lb", "ordinary"]
 
 
