@@ -9,16 +9,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from prudent.cost.scenarios import fit_shocks
 from prudent.cost.shape import Cost
-from prudent.learners.committee import boosting
+from prudent.learners.committee import boosting, network
 from prudent.learners.committee.candidates import KINDS, Candidates
 from prudent.learners.committee.ensemble import KIND_COLUMNS, fix_ensemble, pack, predict_points, predict_rows, range_of
 from prudent.learners.committee.landmarks import _surprise
 from prudent.learners.committee.member import Rows, Seat
 from prudent.learners.committee.model import Committee
-from prudent.learners.committee.surface import score_committee
+from prudent.learners.committee.precedents import fit_precedents
+from prudent.learners.committee.surface import INFLATION, score_committee
 from prudent.learners.growing import bin_inputs
 from tests.engine.histories import history, problem, sample_of
-from tests.engine.twins import formula_value, member_values, nearest_bias
+from tests.engine.twins import formula_value, member_values
 
 SAMPLE = sample_of(history(rows=300))
 INPUTS = SAMPLE.inputs()
@@ -53,6 +54,7 @@ def slow_prediction(inputs):
 def test_the_packed_ensemble_predicts_as_its_members_do():
     ensemble, points = pack(seats(), range_of(INPUTS)), np.random.default_rng(1).normal(0, 2, (4, 2))
     assert {seat.member.link for seat in seats()} == {0, 1, 2}
+    assert (ensemble.starts[-1] > 0).all()  # there are terms, landmarks, units and trees
     for x in (*SAMPLE.x[:3], np.array([50.0, -50.0])):
         held = x.clip(*range_of(SAMPLE.x))
         direct = [slow_prediction(np.r_[held, u]) for u in points]
@@ -65,7 +67,8 @@ def test_the_variance_is_the_draws_mean_square_plus_the_dissent(text):
     cost, x, points = Cost.of(problem(text)), SAMPLE.x[0], np.array([[4.0, 6.0], [7.0, 3.5]])
     shocks = fit_shocks(SAMPLE.y, SAMPLE.y - SAMPLE.y.mean(axis=0), np.random.default_rng(0))
     ensemble = pack([seat for seat in seats() if seat.output < 2 or cost.program.needs_spread], range_of(INPUTS))
-    model = Committee("outcomes", ensemble, np.zeros(2), shocks, INPUTS.T.copy(), SAMPLE.center, SAMPLE.scale)
+    precedents = fit_precedents(SAMPLE, np.random.default_rng(0))
+    model = Committee("outcomes", ensemble, np.zeros(2), shocks, precedents, SAMPLE.center, SAMPLE.scale)
     for z, scores in zip(points, score_committee(model.at(x, np.empty(0), cost), points, True), strict=True):
         u = (z - SAMPLE.center) / SAMPLE.scale
         predicted, costs = slow_prediction(np.r_[x, u]), []
@@ -75,11 +78,13 @@ def test_the_variance_is_the_draws_mean_square_plus_the_dissent(text):
                 y = np.maximum(y + column[2] * shocks.values[0], shocks.floor[0])
             costs.append(formula_value(text, np.full(len(y), 1 / len(y)), z0=z[0], z1=z[1], y=y, v=v))
         squares = (np.array(costs[1:]) - costs[0]) ** 2
-        variance = squares[:DRAWS].mean() + squares[DRAWS:].sum()
-        assert_allclose(scores, [costs[0], variance, nearest_bias(INPUTS, x, u), *predicted[:2, 0]], rtol=1e-4)
+        variance = INFLATION * (squares[:DRAWS].mean() + squares[DRAWS:].sum())
+        departures = (SAMPLE.u - u - (SAMPLE.x - x) @ precedents.trend) / precedents.spreads
+        bias = sum(np.sort(np.linalg.norm(each, axis=1))[:10].mean() for each in (SAMPLE.x - x, departures))
+        assert_allclose(scores, [costs[0], variance, bias, *predicted[:2, 0]], rtol=1e-4)
 
 
-@pytest.mark.parametrize("schedule", [boosting.boosting_schedule(300, 3), boosting.forest_schedule(300)])
+@pytest.mark.parametrize("schedule", [boosting.boosting_schedule(300, 3), boosting.forest_schedule(300, 2)])
 def test_the_outcomes_that_fill_boosted_leaves_change_no_split_and_no_weight(schedule):
     rng = np.random.default_rng(2)
     structure, estimation = np.array_split(rng.permutation(len(INPUTS)), 2)
@@ -106,9 +111,10 @@ def test_the_outcomes_that_fill_boosted_leaves_change_no_split_and_no_weight(sch
     assert_allclose(with_outcomes(estimation, 1.0)[1], np.eye(len(a))[0], atol=1e-12)
 
 
-def test_boosted_members_are_shaped_and_filled_by_different_rows(monkeypatch):
+@pytest.mark.parametrize("schedule", [boosting.boosting_schedule(300, 3), boosting.forest_schedule(300, 2)])
+def test_tree_members_are_shaped_and_filled_by_different_rows(schedule, monkeypatch):
     """Each halving is used both ways round, so changing one half's outcomes leaves just the other half's trees."""
-    schedule, halves, real = replace(boosting.boosting_schedule(300, 3), halvings=1), [], boosting._boost
+    halves, real = [], boosting._boost
 
     def watched(binned, values, structure, estimation, *rest):
         halves.append((estimation, run := real(binned, values, structure, estimation, *rest)))
@@ -116,7 +122,7 @@ def test_boosted_members_are_shaped_and_filled_by_different_rows(monkeypatch):
 
     def fit(y):
         rows = Rows(INPUTS, 2, y, np.empty((len(y), 0), np.int8))
-        return boosting.fit_trees(rows, schedule, np.random.default_rng(3)).trees
+        return boosting.fit_trees(rows, replace(schedule, halvings=1), np.random.default_rng(3)).trees
 
     monkeypatch.setattr(boosting, "_boost", watched)
     before, y = fit(SAMPLE.y[:, 0].copy()), SAMPLE.y[:, 0].copy()
@@ -128,11 +134,23 @@ def test_boosted_members_are_shaped_and_filled_by_different_rows(monkeypatch):
     assert after[len(first_trees)].feature[0] == 1 != before[len(first_trees)].feature[0]
 
 
+def assert_gradient(function, point, *arguments):
+    moves = 1e-5 * np.eye(len(point))
+    ends = [[function(point + sign * move, *arguments)[0] for move in moves] for sign in (1, -1)]
+    # Central differences are good to about the square of their step, times a modest third derivative.
+    assert_allclose(function(point, *arguments)[1], np.subtract(*ends) / 2e-5, rtol=1e-5, atol=1e-6)
+
+
 def test_the_landmark_gradient_matches_finite_differences():
     rng = np.random.default_rng(4)
     points, roots = rng.normal(size=(120, 4)), rng.uniform(0.5, 1.5, 120)
     arguments = points, points[:15], np.sin(2 * points[:, 0]) * points[:, 3] + 0.2 * rng.normal(size=120), roots, 1
     for logs in rng.uniform(-1.5, 0.5, (3, 5)):
-        ends = [[_surprise(logs + sign * move, *arguments)[0] for move in 1e-5 * np.eye(5)] for sign in (1, -1)]
-        # Central differences are good to about the square of their step, times a modest third derivative.
-        assert_allclose(_surprise(logs, *arguments)[1], np.subtract(*ends) / 2e-5, rtol=1e-5, atol=1e-5)
+        assert_gradient(_surprise, logs, *arguments)
+
+
+def test_the_networks_gradient_matches_finite_differences():
+    rng = np.random.default_rng(5)
+    points = np.column_stack([rng.normal(size=(80, 3)), np.ones(80)])
+    for flat in rng.normal(size=(3, 5 * (network.UNITS + 1))):
+        assert_gradient(network._loss, flat, points, np.tanh(points[:, 0] - points[:, 2]), rng.uniform(0.5, 2, 80))

@@ -43,6 +43,8 @@ def member_values(member, inputs):
     total = sum(extended[i] * extended[j] * row for (i, j), row in zip(member.terms, member.term_values, strict=True))
     for landmark, heights in zip(member.landmarks, member.landmark_values, strict=True):
         total = total + heights * (1 + np.sum((inputs * member.inverse_lengths - landmark) ** 2) / 4) ** -2
+    for slopes, heights in zip(member.unit_slopes, member.unit_values, strict=True):
+        total = total + heights * np.sin(np.arctan(slopes @ extended))
     first_leaf = 0
     for tree in member.trees:
         node, leaves = 0, list(np.flatnonzero(tree.feature < 0))
