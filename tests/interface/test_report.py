@@ -66,11 +66,19 @@ def test_the_page_stands_alone_keeps_markup_as_text_and_fits_a_phone(page, stall
 )
 def test_the_verdict_follows_the_interval_and_the_warnings(stall_policy, low, high, code, verdict):
     warnings = [prudent.Notice(code, None, "Mind <b>x</b>.")] if code else []
-    evaluation = replace(stall_policy.evaluation, improvement=Interval((low + high) / 2, low, high), warnings=warnings)
+    gain = Interval((low + high) / 2, low, high)
+    evaluation = replace(stall_policy.evaluation, improvement=gain, method="doubly_robust", warnings=warnings)
     text = render(stall_policy, history(4), evaluation)
     assert verdict in text
     assert text.count('verdict">') == 1
     assert ("Mind &lt;b&gt;x&lt;/b&gt;." in text) == bool(code)
+
+
+def test_a_direct_estimate_is_not_trusted_when_many_decisions_are_at_the_edge(stall_policy):
+    """More advert always pays, so it is at the edge in every case."""
+    text = render(stall_policy, history(4), replace(stall_policy.evaluation, method="direct"))
+    assert "only a trial can confirm it" in text
+    assert "Very likely" not in text
 
 
 def test_a_problem_with_no_covariates_and_a_fixed_decision_has_a_report():
