@@ -39,6 +39,10 @@ class _Schemas(GenerateJsonSchema):
         """Generators make a class name of each title."""
         return False
 
+    def default_schema(self, schema: Any) -> dict[str, Any]:
+        """Leaves the default out: openapi-typescript makes a field that has one obligatory."""
+        return self.generate_inner(schema["schema"])
+
 
 def describe_api(root_path: str = "") -> dict[str, Any]:
     shapes: set[type[BaseModel]] = {replies.Problem}

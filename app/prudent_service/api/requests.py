@@ -84,7 +84,7 @@ class CurveRequest(Case, ModelRequest):
 
     along: DecisionName
     decision: Decision | None = None
-    points: int = Field(default=41, ge=2, le=501)
+    points: int = Field(default=41, ge=2, le=501, description="41 if absent.")
 
 
 class AliasRequest(Body):
