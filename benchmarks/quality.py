@@ -92,9 +92,7 @@ def report(results: pd.DataFrame) -> None:
     known = results[results.problem != "placebo"].dropna(subset="covered").astype({"gain covered": float})
     print(markdown(known.groupby("problem", sort=False)[["covered", "gain covered"]].mean()), end="\n\n")
     for rows, part in (*known.groupby("rows"), ("all", known)):
-        print(
-            f"{rows} rows, {len(part)} draws: cost covered {part.covered.mean():.1%}, gain {part['gain covered'].mean():.1%}"
-        )
+        print(f"{rows} rows, {len(part)} draws: cost {part.covered.mean():.1%}, gain {part['gain covered'].mean():.1%}")
     placebo = results[results.problem == "placebo"]
     print(f"Placebo: a gain was claimed in {placebo['claims gain'].sum()} of {len(placebo)} draws")
 

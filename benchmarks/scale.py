@@ -1,4 +1,4 @@
-"""Training on up to a million rows, and streaming a million cases, through the command: `python -m benchmarks.scale`."""
+"""Training on a million rows, and streaming a million cases, through the command: `python -m benchmarks.scale`."""
 
 from __future__ import annotations
 

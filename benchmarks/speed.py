@@ -91,13 +91,14 @@ def ensembles() -> prudent.Policy:
         grid_descent(lambda line: forest.predict(np.hstack([np.tile(list(case.values()), (len(line), 1)), line])))
 
     baseline = median_ms(by_grid, CASES[:SLOW_CASES])
-    policy = trained("forest", settings={"min_leaf": 5, "target": "outcomes", "split_on": "outcomes"}, **WEIGHTS)
+    policy = trained("forest", settings={"min_leaf": 5, "target": "cost", "split_on": "cost"}, **WEIGHTS)
     margins = []
     for case in CASES[:50]:
         surface = policy._situation(case, None, None)[0].surface
         reached = grid_descent(lambda line, surface=surface: penalized(surface, policy._decider.penalties, line))
         margins.append(reached - policy.prescribe(case).penalized_cost)
-    remark = f"median {statistics.median(margins):.0f} lower than grid descent, no higher in {np.mean(np.array(margins) >= -1e-6):.0%}"
+    share = np.mean(np.array(margins) >= -1e-6)
+    remark = f"median {statistics.median(margins):.0f} lower than grid descent, no higher in {share:.0%}"
     show("Forest against grid descent", median_ms(policy.prescribe, CASES), baseline, 20, remark)
     auto = trained("auto", min_support=None)
     show("auto against grid descent", median_ms(auto.prescribe, CASES), baseline, 10)

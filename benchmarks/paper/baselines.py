@@ -17,7 +17,8 @@ from examples.warfarin_history import read_patients
 CONSTANT_DOSE = 35.0
 DOCTORS_SPREAD = 8.0
 MAX_IMPORTANCE = 50.0
-RIDGES = (1e-3, 1e-2, 1e-1, 1.0)
+RIDGES = (0.01, 0.03, 0.1, 0.3, 1.0, 10.0)
+MIN_EFFECTIVE_SHARE = 0.1
 VARIANCE_WEIGHTS = (0.0, 1.0)
 
 
@@ -71,9 +72,22 @@ def minimise_risk(x: Array, dose: Array, loss: Array, density: Array, new_x: Arr
     cut = int(0.7 * len(x))
     kept, held = [each[:cut] for each in rows], [each[cut:] for each in rows]
     choices = itertools.product(RIDGES, VARIANCE_WEIGHTS)
-    best = min(choices, key=lambda choice: penalised_risk(_fit_policy(*kept, *choice), *held, 0.0, 0.0)[0])
+    best = min(choices, key=lambda choice: _held_out_risk(_fit_policy(*kept, *choice), *held))
     policy = _fit_policy(*rows, *best)
     return DOCTORS_SPREAD * (policy[0] + new_x @ policy[1:])
+
+
+def _held_out_risk(policy: Array, design: Array, dose: Array, loss: Array, density: Array) -> tuple[bool, float]:
+    """An estimate that rests on a handful of rows is luck, and ranks last."""
+    importance = _importance(dose - design @ policy, density).clip(max=MAX_IMPORTANCE)
+    effective_rows = 1 / ((importance / importance.sum()) ** 2).sum()
+    return effective_rows < MIN_EFFECTIVE_SHARE * len(dose), penalised_risk(policy, design, dose, loss, density, 0, 1)[
+        0
+    ]
+
+
+def _importance(gap: Array, density: Array) -> Array:
+    return np.exp(-(gap**2) / 2) / (np.sqrt(2 * np.pi) * density) + 1e-300
 
 
 def _fit_policy(design: Array, dose: Array, loss: Array, density: Array, ridge: float, caution: float) -> Array:
@@ -87,7 +101,7 @@ def penalised_risk(
 ) -> tuple[float, Array]:
     """Estimated risk plus `caution` standard errors and a ridge, and its gradient. A policy has spread 1."""
     gap = dose - design @ policy
-    importance = np.exp(-(gap**2) / 2) / (np.sqrt(2 * np.pi) * density) + 1e-300
+    importance = _importance(gap, density)
     shares = importance.clip(max=MAX_IMPORTANCE)
     shares /= shares.sum()
     risk = shares @ loss

@@ -16,6 +16,8 @@ EXPERIMENTS = {
     each.__name__: each for each in (draws.pricing, draws.pricing_free, draws.warfarin, draws.warfarin_noisy)
 }
 
+DEAR_ROWS = 10_000  # above this, a size gets half the draws
+
 Results = dict[str, dict[int, list[Result]]]  # by experiment, then by the history's size
 
 
@@ -43,7 +45,8 @@ def run(plan: list[Size], tested_draws: int, curve_draws: int, folder: Path) -> 
     folder.mkdir(parents=True, exist_ok=True)
     results: Results = {}
     for size in plan:
-        seeds = range(tested_draws if size.tested else curve_draws)
+        few = max(curve_draws // 2, 2) if size.rows > DEAR_ROWS else curve_draws
+        seeds = range(tested_draws if size.tested else few)
         results.setdefault(size.experiment, {})[size.rows] = [_draw(size, seed, folder) for seed in seeds]
     return {experiment: dict(sorted(by_size.items())) for experiment, by_size in results.items()}
 

@@ -1,4 +1,4 @@
-"""The default learner against known truths. The floors lie well below benchmarks/quality's figures, to catch a break."""
+"""The default learner against known truths. The floors lie well below the benchmark's figures, to catch a break."""
 
 import numpy as np
 import pytest

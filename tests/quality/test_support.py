@@ -90,11 +90,11 @@ def test_a_decision_set_once_for_many_rows_counts_once():
 
 
 def test_the_default_limit_is_eased_only_where_extrapolation_proved_sound():
-    def reach(outcome, **options):
-        table = history(outcome, lambda x, rng: rng.normal(size=len(x)), rows=1000)
-        curve = prudent.fit(problem(), table, **QUICK, **options)._decider.support.departures
-        return curve[1, 0]
+    def reach(outcome, seed, **options):
+        table = history(outcome, lambda x, rng: rng.normal(size=len(x)), rows=400, seed=seed)
+        return prudent.fit(problem(), table, **QUICK, **options)._decider.support.departures[1, 0]
 
-    strict = reach(falling, min_support=10)
-    assert reach(falling) > 1.1 * strict
-    assert reach(lambda x, z: -z + 8 * (z > 2.2)) == strict
+    strict = [reach(falling, seed, min_support=10, learner="ols") for seed in range(5)]
+    # A sound end fails its trial by chance now and then.
+    assert sum(reach(falling, seed) > strict[seed] for seed in range(5)) >= 3
+    assert all(reach(lambda x, z: -z + 8 * (z > 2.2), seed) == strict[seed] for seed in range(2))

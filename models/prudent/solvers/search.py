@@ -91,5 +91,5 @@ def _effort(surface: Surface, region: Region) -> _Effort:
     if isinstance(surface, ForestSurface):
         # The sweep sees every cell on a line, but neither slides along a constraint nor knows the outcomes' spread.
         needs_grid = len(region.rows) > 0 or surface.program.needs_spread
-        return _Effort(128, 8, 10 if needs_grid else 0, 6)
+        return _Effort(64, 4, 10 if needs_grid else 0, 4)
     return _Effort(40, 3, 16 if p == 2 else 9, 2 if p <= 3 else 1)

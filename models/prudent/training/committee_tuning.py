@@ -19,6 +19,7 @@ REFERENCE_ROWS = 300
 # Outcomes that no polynomial describes can hide more just past the data.
 CURVED_CAUTION = 2.0
 MIN_JUDGE_ROWS = 200
+MAX_FITTED_ROWS = 3000
 MAX_CASES = 60
 CLEARLY = 2.0  # standard errors
 
@@ -31,8 +32,10 @@ def tune_committee(validation: Validation, recipe: Recipe, effect: float, worker
     pairs = [pair for pair in pairs if pair[0] == pairs[0][0] or pair[1] == pairs[0][1]]
     if len(pairs) == 1 or len(validation.held) < MIN_JUDGE_ROWS:
         return pairs[0]
-    model, judge = (learner.fit(rows, {}, workers, recipe).model for rows in (validation.training, validation.held))
-    cases = validation.cases.at_most(MAX_CASES, np.random.default_rng(learner.seed))
+    rng = np.random.default_rng(learner.seed)
+    parts = (rows.at_most(MAX_FITTED_ROWS, rng) for rows in (validation.training, validation.held))
+    model, judge = (learner.fit(rows, {}, workers, recipe).model for rows in parts)
+    cases = validation.cases.at_most(MAX_CASES, rng)
     free = np.zeros(cases.z.shape[1], bool)
     deciders = [Decider(learner.problem, model, validation.support, np.array(pair), limited, free) for pair in pairs]
     default, *others = (prescribe_rows(each, cases, workers, "Tuning the penalty weights").z for each in deciders)

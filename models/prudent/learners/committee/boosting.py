@@ -41,12 +41,14 @@ def forest_schedule(rows: int, decisions: int) -> Schedule:
     return Schedule(32 if rows < 3000 and decisions in (1, 2) else 12, 1, 1.0, 0.0, rules, True)
 
 
-def fit_trees(rows: Rows, schedule: Schedule, rng: np.random.Generator) -> Member:
+def fit_trees(rows: Rows, schedule: Schedule, rng: np.random.Generator, ignored: Ints | None = None) -> Member:
     rows = rows.take(some_rows(len(rows), MAX_ROWS, rng))
     width, columns = rows.inputs.shape[1], 1 + rows.signs.shape[1]
     sloped = np.arange(width - rows.decisions if schedule.sloped else width, width)
     # Among many decisions no step can be placed finely, and the fine bins would only cost time.
     binned = bin_inputs(rows.inputs, rows.decisions if rows.decisions <= 2 else 0)
+    if ignored is not None:
+        binned.counts[ignored] = 1  # an input with one bin is never split
     runs = []
     # Trees without draws serve cross-validation and the usual decision, for which half as many will do.
     for _ in range(schedule.halvings if rows.signs.size else -(-schedule.halvings // 2)):
@@ -54,13 +56,13 @@ def fit_trees(rows: Rows, schedule: Schedule, rng: np.random.Generator) -> Membe
         for structure, estimation in (halves, halves[::-1]):
             seed, slopes = int(rng.integers(1 << 30)), np.zeros((len(sloped), columns))
             if len(sloped):
-                slopes[:, 0] = _slopes_within_leaves(binned, rows, structure, estimation, seed)
+                slopes = _slopes_within_leaves(binned, rows, structure, estimation, seed)
             y = rows.y - rows.inputs[:, sloped] @ slopes[:, 0]
             values = y[:, None].copy()
             base, trees, leaves = _boost(binned, values, structure, estimation, schedule, seed)
             if rows.signs.size:  # the same trees again, now that the residuals to resample are known
                 inflation = np.sqrt(1 + min(sum(map(len, leaves)) * schedule.rate**2 / len(estimation), 1.0))
-                values = np.column_stack([y, inflation * values * rows.signs])
+                values = np.column_stack([y, inflation * values * rows.signs - rows.inputs[:, sloped] @ slopes[:, 1:]])
                 base, trees, leaves = _boost(binned, values, structure, estimation, schedule, seed)
             runs.append((np.vstack([slopes, base]), trees, leaves))
     return Member(
@@ -78,7 +80,9 @@ def _slopes_within_leaves(binned: Binned, rows: Rows, structure: Ints, estimatio
     rules = Rules(max(len(structure) // 15, 5), 1, 8, 64, 1.0, 12.0)
     leaf_means(grow(binned, guide, structure, estimation.copy(), rules, seed), 0, structure, values, 0.0, 1.0)
     y, u = values[structure, 0], values[structure, 1:]
-    return np.linalg.solve(u.T @ u + 3 * np.eye(rows.decisions), u.T @ y)
+    gram = u.T @ u + 3 * np.eye(rows.decisions)
+    residuals = y - u @ np.linalg.solve(gram, u.T @ y)
+    return np.linalg.solve(gram, u.T @ np.column_stack([y, residuals[:, None] * rows.signs[structure]]))
 
 
 def _boost(

@@ -28,6 +28,7 @@ KINDS = (*POLYNOMIALS, "kernel", "network", "boosted", "forest")
 MAX_CURVED_COVARIATES = 12
 # They take the log link only if the variance grows at least as this power of the mean.
 MULTIPLICATIVE_NOISE = 0.9
+MAX_TREE_COVARIATES = 40
 
 
 def link_for(y: Floats) -> int:
@@ -76,7 +77,7 @@ class Candidates:
                 if kind == "boosted"
                 else forest_schedule(len(rows), rows.decisions)
             )
-            return fit_trees(rows, schedule, self._random(1))
+            return fit_trees(rows, schedule, self._random(1), self._weakest_covariates())
         if kind in ("kernel", "network"):
             return self._kernel() if kind == "kernel" else self._network()
         polynomial: _Polynomial = getattr(self, f"_{kind}")
@@ -147,6 +148,14 @@ class Candidates:
         strengths = input_strengths(linear.terms, linear.fit.values, few.inputs)
         terms = quadratic_terms(few, linear.terms, strengths, (weights * residuals)[self._few])
         return self._regress(terms, linear.family, self._rows, linear.fit.sums)
+
+    def _weakest_covariates(self) -> Ints | None:
+        """Those that trees go without, since their time grows with every input."""
+        d = self._rows.inputs.shape[1] - self._rows.decisions
+        if d <= MAX_TREE_COVARIATES:
+            return None
+        strengths = input_strengths(self._linear.terms, self._linear.fit.values, self._rows.inputs[self._few])
+        return np.argsort(-strengths[:d], kind="stable")[MAX_TREE_COVARIATES:]
 
     def _expected_error(self, model: _Polynomial) -> float:
         errors = (self._rows.y - model.family.mean(model.fit.sums)) ** 2

@@ -115,7 +115,9 @@ def _predict_held_out(task: Task, trial: tuple[int, Ints, list[str]]) -> Floats:
     rows = task.rows_for(output, 0).take(np.setdiff1d(np.arange(len(task.inputs)), held))
     candidates = Candidates(rows, [task.seed, output, int(held.sum())], task.depth)
     seats = [Seat(place, 0, 1.0, candidates.member(kind)) for place, kind in enumerate(kinds)]
-    return predict_rows(pack(seats, range_of(rows.inputs)), np.ascontiguousarray(task.inputs[held]), len(kinds))
+    limits = range_of(rows.inputs)
+    limits[:, limits.shape[1] - task.decisions :] = [[-np.inf], [np.inf]]  # as in serving, no decision is held in
+    return predict_rows(pack(seats, limits), np.ascontiguousarray(task.inputs[held]), len(kinds))
 
 
 def _stack(errors: Floats, units: Ints, rng: np.random.Generator) -> Floats:
