@@ -55,14 +55,15 @@ def warfarin(rows: int, seed: int) -> Result:
 
 
 def warfarin_noisy(rows: int, seed: int) -> Result:
-    """Forests with noisier predictions than ours, to show what the penalty's gain depends on."""
+    """How far noise explains the forest's error: noisier forests, and the usual one's doses to compare across draws."""
     _, draw, cases, error = _dosing(rows, seed)
     result, deciders = _train_all(draw, {"trees": FEW_TREES}, ("forest",))
     for name, decider in deciders.items():
         result[name]["cost"] = error(prescribe(decider, cases))
     past = draw.sample
     doses = baselines.ordinary_forest(past.x, past.z[:, 0], past.y[:, 0], cases.x, seed)
-    return result | {"ordinary": {"cost": error(doses)}}
+    direct = prescribe(draw.train("forest", False, {})[0], cases)
+    return result | {"ordinary": {"cost": error(doses)}, "direct_doses": direct[:, 0].tolist()}
 
 
 def _dosing(rows: int, seed: int) -> tuple[Scenario, Draw, Sample, Callable[[Array | float], float]]:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.stats import wilcoxon
 
-from benchmarks.paper.draws import SENSITIVITY_BIAS, SENSITIVITY_VARIANCE, Result
+from benchmarks.paper.draws import SENSITIVITY_BIAS, SENSITIVITY_VARIANCE, WARFARIN_PARTS, Result
 from benchmarks.paper.example import WEIGHT, expected_regret
 from benchmarks.paper.methods import LEARNERS
 from benchmarks.paper.plan import Results
@@ -42,6 +42,9 @@ def report(results: Results) -> str:
     if "warfarin" in results:
         rows = max(results["warfarin"])
         parts += [f"## Sensitivity of the forest at {rows:,} warfarin rows", _sensitivity(results["warfarin"][rows])]
+    for draws in results.get("warfarin_noisy", {}).values():
+        if len(draws) > WARFARIN_PARTS:
+            parts.append(f"Variance of the usual direct forest's dose between histories: {_dose_variance(draws):.1f}")
     return "\n\n".join([*parts, "## Example 1: expected regret", _example()])
 
 
@@ -90,6 +93,12 @@ def _sensitivity(draws: list[Result]) -> str:
     errors = np.mean([draw["sensitivity"] for draw in draws], axis=0)
     lines = [[f"{a:g}", *(f"{each:.1f}" for each in row)] for a, row in zip(SENSITIVITY_VARIANCE, errors, strict=True)]
     return _table(["Variance weight", *(f"Bias {b:g}" for b in SENSITIVITY_BIAS)], lines)
+
+
+def _dose_variance(draws: list[Result]) -> float:
+    """From pairs of draws that dose the same patients."""
+    doses = np.array([draw["direct_doses"] for draw in draws])
+    return float(np.mean((doses[WARFARIN_PARTS:] - doses[:-WARFARIN_PARTS]) ** 2) / 2)
 
 
 def _example() -> str:
