@@ -14,10 +14,8 @@ from prudent.workers import Workers
 
 VARIANCE_WEIGHTS = (0.3, 0.0, 1.5)
 # Times the decisions' effect on the cost, at REFERENCE_ROWS. A longer history fills the edges, and needs less.
-BIAS_WEIGHTS = (0.28, 0.0, 1.0)
+BIAS_WEIGHTS = (0.25, 0.0, 1.0)
 REFERENCE_ROWS = 300
-# Outcomes that no polynomial describes can hide more just past the data.
-CURVED_CAUTION = 2.0
 MIN_JUDGE_ROWS = 200
 MAX_FITTED_ROWS = 3000
 MAX_CASES = 60
@@ -27,7 +25,7 @@ CLEARLY = 2.0  # standard errors
 def tune_committee(validation: Validation, recipe: Recipe, effect: float, workers: Workers) -> Pair:
     """The first weights, unless others are clearly better: a near tie would be settled by the judge's own error."""
     learner, limited = validation.learner, validation.options.min_support != 0
-    unit = effect * min((REFERENCE_ROWS / len(recipe.rows)) ** 0.75, 1.5) * (1.0 if recipe.plain else CURVED_CAUTION)
+    unit = effect * min((REFERENCE_ROWS / len(recipe.rows)) ** 0.75, 1.5)
     pairs = validation.grid(VARIANCE_WEIGHTS, tuple(weight * unit for weight in BIAS_WEIGHTS))
     pairs = [pair for pair in pairs if pair[0] == pairs[0][0] or pair[1] == pairs[0][1]]
     if len(pairs) == 1 or len(validation.held) < MIN_JUDGE_ROWS:

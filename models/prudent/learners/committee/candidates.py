@@ -176,9 +176,9 @@ class Candidates:
         used, sums = np.r_[strongest, np.arange(d, len(strengths))], quadratic.fit.sums
         return _Footing(linear, used, sums, sums + residuals, weights)
 
-    def _with_columns(self, columns: Design, count: int) -> tuple[Member, Floats]:
-        """A member of the linear terms, and the values of `count` further columns that were fitted beside them."""
-        rows, terms, family = self._rows, self._footing.linear.terms, self._footing.linear.family
+    def _with_columns(self, terms: Ints, columns: Design, count: int) -> tuple[Member, Floats]:
+        """A member of `terms`, and the values of `count` further columns that were fitted beside them."""
+        rows, family = self._rows, self._footing.linear.family
 
         def design(inputs: Floats) -> Floats:
             return np.hstack([term_columns(terms, inputs), columns(inputs)])
@@ -189,10 +189,13 @@ class Candidates:
 
     def _kernel(self) -> Member:
         rows, footing = self._rows, self._footing
-        left = footing.response - footing.linear.fit.sums
-        left -= footing.weights @ left / len(rows)
+        terms, left = footing.linear.terms[:1], footing.response
+        # Linear terms only for covariates that the kernel cannot take; beside it they mostly add noise.
+        if len(footing.used) < rows.inputs.shape[1]:
+            terms, left = footing.linear.terms, left - footing.linear.fit.sums
+        left = left - footing.weights @ left / len(rows)
         basis = fit_basis(rows.inputs, footing.used, rows.decisions, left, footing.weights, self._random(3))
-        member, values = self._with_columns(basis.columns, len(basis.landmarks))
+        member, values = self._with_columns(terms, basis.columns, len(basis.landmarks))
         lengths, landmarks = np.zeros(rows.inputs.shape[1]), np.zeros((len(values), rows.inputs.shape[1]))
         lengths[basis.used], landmarks[:, basis.used] = basis.inverse_lengths, basis.landmarks
         return replace(member, inverse_lengths=lengths, landmarks=landmarks, landmark_values=basis.whitening @ values)
@@ -200,7 +203,7 @@ class Candidates:
     def _network(self) -> Member:
         rows, footing = self._rows, self._footing
         units = fit_units(rows.inputs, footing.used, footing.response, footing.weights, self._random(5))
-        member, values = self._with_columns(units.columns, len(units.offsets))
+        member, values = self._with_columns(footing.linear.terms, units.columns, len(units.offsets))
         slopes = np.zeros((len(values), rows.inputs.shape[1] + 1))
         slopes[:, units.used], slopes[:, -1] = units.slopes.T, units.offsets
         return replace(member, unit_slopes=slopes, unit_values=values)

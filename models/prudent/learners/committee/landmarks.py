@@ -35,7 +35,7 @@ class Basis:
 def fit_basis(
     inputs: Floats, used: Ints, decisions: int, residuals: Floats, weights: Floats, rng: np.random.Generator
 ) -> Basis:
-    """Scales and landmarks for what a linear model left in `residuals`. The decisions come last in `used`."""
+    """Scales and landmarks for fitting `residuals`, whose mean is zero. The decisions come last in `used`."""
     rows = some_rows(len(inputs), SEARCH_ROWS, rng)
     points, roots = inputs[np.ix_(rows, used)], np.sqrt(weights[rows])
     response = roots * residuals[rows]

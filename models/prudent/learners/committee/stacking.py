@@ -20,9 +20,10 @@ FOLDS = 4
 MAX_SELECTION_ROWS = 20_000
 MIN_WEIGHT = 0.04
 RESAMPLES = 40
-# With few decisions, a forest that rivals the smooth members hints at a step. Smoothing a real step costs far more than
-# putting steps in a smooth peak.
-FOREST_FAVOUR = 3.0
+# Where no polynomial will do, a forest that rivals the smooth members hints at a step. Smoothing a real step costs far
+# more than putting steps in a smooth peak, so with one or two decisions the forest's weight is multiplied.
+FOREST_FAVOUR = {1: 10.0, 2: 3.0}
+FAVOUR_BELOW_PLAINNESS = 0.94
 
 
 @dataclass(frozen=True)
@@ -78,11 +79,13 @@ def select(task: Task, kinds: Sequence[str], workers: Workers, most: int = MAX_S
         row_weights = Candidates(task.rows_for(output, 0), [task.seed, output]).row_weights[judged]
         errors = (opinions - task.targets[judged, output, None]) * np.sqrt(row_weights)[:, None]
         tried = trials[output * len(held)][2]
-        shares = _take_sides(_stack(errors, units[judged], rng), tried, task.decisions)
-        weights[output, [KINDS.index(kind) for kind in tried]] = shares
-        stacked[:, output] = opinions @ shares
+        shares = _stack(errors, units[judged], rng)
         squares = [(errors[:, place] ** 2).sum() for place, kind in enumerate(tried) if kind in POLYNOMIALS]
         plainness[output] = (((errors @ shares) ** 2).sum() + 1e-300) / (min(squares, default=np.inf) + 1e-300)
+        favour = FOREST_FAVOUR.get(task.decisions, 1.0) if plainness[output] < FAVOUR_BELOW_PLAINNESS else 1.0
+        shares = _take_sides(shares, tried, favour)
+        weights[output, [KINDS.index(kind) for kind in tried]] = shares
+        stacked[:, output] = opinions @ shares
     predictions = stacked[judged[: len(rows)].argsort()]
     far_predictions = predictions.copy()
     far_predictions[judged[len(rows) :]] = stacked[len(rows) :]
@@ -133,14 +136,14 @@ def _stack(errors: Floats, units: Ints, rng: np.random.Generator) -> Floats:
     return total / RESAMPLES
 
 
-def _take_sides(shares: Floats, kinds: list[str], decisions: int) -> Floats:
-    """Square the odds of trees against smooth members, and drop the least. A minority of the other sort trims the
+def _take_sides(shares: Floats, kinds: list[str], favour: float) -> Floats:
+    """Cube the odds of trees against smooth members, and drop the least. A minority of the other sort trims the
     squared error a little, but blurs steps or flattens peaks, which is just where the best decisions lie.
     """
     names = np.array(kinds)
-    shares = shares * np.where(names == "forest", FOREST_FAVOUR if decisions in (1, 2) else 1.0, 1.0)
+    shares = shares * np.where(names == "forest", favour, 1.0)
     is_tree = np.isin(names, ("boosted", "forest"))
-    shares = shares * np.where(is_tree, shares[is_tree].sum(), shares[~is_tree].sum())
+    shares = shares * np.where(is_tree, shares[is_tree].sum(), shares[~is_tree].sum()) ** 2
     shares[shares < MIN_WEIGHT * shares.sum()] = 0
     return np.asarray(shares / shares.sum())
 
