@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from examples.warfarin_history import read_patients, simulate
+from benchmarks.problems import PROBLEMS
 from tests.service.harness import ROOT, Server
 from tests.service.samples import QUICK_OPTIONS
 
@@ -37,18 +37,18 @@ def records(frame):
     return json.loads(frame.to_json(orient="records"))  # with null for NaN
 
 
-# A fixed 35 mg a week gives about 306.
+# A fixed 35 mg a week gives 306 on these patients.
 @pytest.mark.parametrize(("learner", "most_error"), [("lasso", 175), ("forest", 215)])
 def test_warfarin_doses_are_close_to_the_patients_stable_ones(real_data, service, train, learner, most_error):
-    history, patients = simulate(read_patients(real_data / "iwpc.csv"), rows=4000, seed=0)
-    history.to_csv("history.csv", index=False)
+    scenario = PROBLEMS["warfarin"](4000, 0)
+    scenario.history.to_csv("history.csv", index=False)
     model = train("warfarin.toml", "history.csv", "--learner", learner, "--no-evaluate")
 
-    cases = [{"covariates": case} for case in records(patients.drop(columns="stable_dose"))]
+    cases = [{"covariates": case} for case in records(scenario.cases)]
     results = service.client.post("/prescribe/batch", json={"model": model, "cases": cases}).json()["results"]
     doses = np.array([result["decision"]["dose"] for result in results])
     assert len(doses) == 1410
-    error = np.mean((doses - patients["stable_dose"]) ** 2)
+    error = scenario.true_cost(doses[:, None]).mean()
     print(f"Mean squared dose error of {learner}: {error:.1f}")
     assert error <= most_error
 
