@@ -39,7 +39,10 @@ def records(frame):
 
 # A fixed 35 mg a week gives 306 on these patients.
 @pytest.mark.parametrize(("learner", "most_error"), [("lasso", 175), ("forest", 215)])
-def test_warfarin_doses_are_close_to_the_patients_stable_ones(real_data, service, train, learner, most_error):
+def test_warfarin_doses_are_close_to_the_patients_stable_ones(
+    real_data, service, train, monkeypatch, learner, most_error
+):
+    monkeypatch.setenv("PRUDENT_TEST_DATA", str(real_data))  # every other test runs without Prudent's variables
     scenario = PROBLEMS["warfarin"](4000, 0)
     scenario.history.to_csv("history.csv", index=False)
     model = train("warfarin.toml", "history.csv", "--learner", learner, "--no-evaluate")
