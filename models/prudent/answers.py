@@ -18,7 +18,7 @@ from prudent.support.binding import binding_limits
 
 # Standard deviations from the predicted cost down and up to the ends of its 90% interval. A committee's reaches
 # further up, since a search for the lowest cost favours lucky errors; docs/benchmarks.md has the measured coverage.
-COMMITTEE_REACH = (1.645, 2.1)
+COMMITTEE_REACH = (1.4, 1.7)
 NORMAL_REACH = (1.645, 1.645)
 
 

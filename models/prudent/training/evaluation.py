@@ -30,6 +30,7 @@ MAX_ROBUST_CASES = 2000
 MAX_DIRECT_CASES = 300
 MAX_WEIGHT = 20.0
 MIN_OVERLAP = 0.3
+NARROW_POWER = 0.44
 
 
 class Comparison(NamedTuple):
@@ -85,7 +86,7 @@ def evaluate(decider: Decider, sample: Sample, seed: int, workers: Workers) -> t
     method: Literal["doubly_robust", "direct"] = "direct"
     if cost.observable:
         logged = cost.of_rows(sample.z, sample.y, sample.numbers)
-    weights = _match_weights(decider, cases, trial.z) if may_correct else None
+    weights = _match_weights(decider, cases, trial.z, recipe.plain) if may_correct else None
     if weights is not None:
         unseen = cost.of_rows(cases.z, cases.y - recipe.residuals[rows], cases.numbers)
         errors = logged[rows] - (judged.before[:, 0] if cost.program.needs_spread else unseen)
@@ -100,12 +101,13 @@ def evaluate(decider: Decider, sample: Sample, seed: int, workers: Workers) -> t
     return evaluation, _misfit(trial, judged)
 
 
-def _match_weights(decider: Decider, cases: Sample, prescribed: Floats) -> Floats | None:
+def _match_weights(decider: Decider, cases: Sample, prescribed: Floats, plain: bool) -> Floats | None:
     """How near each logged decision came to the prescribed one, over how likely it was. None if too few came near."""
     usual, spread = habits_of(decider.support, cases.x, cases.center, cases.scale)
-    width = (
-        1.25 * spread * len(cases) ** (-1 / (4 + usual.shape[1]))
-    )  # Scott's rule; a spread is 0.8 standard deviations
+    # Scott's rule, where a spread is 0.8 standard deviations. A lone decision may sit at a step that the judge has
+    # blurred, and only a much narrower kernel can correct that.
+    power = NARROW_POWER if usual.shape[1] == 1 and not plain else 1 / (4 + usual.shape[1])
+    width = 1.25 * spread * len(cases) ** -power
     logged, wanted = (cases.z - usual) / width, (prescribed - usual) / width
     density = np.array([np.exp(-((logged - point) ** 2).sum(axis=1) / 2).mean() for point in logged])
     weights = np.minimum(np.exp(-((logged - wanted) ** 2).sum(axis=1) / 2) / density, MAX_WEIGHT)
