@@ -30,12 +30,21 @@ plain_int = cast(Callable[[int], int], np.int64)
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk where some folder is writable."""
+    return _compile(function, OPTIONS)
+
+
+def brief_kernel(function: Function) -> Function:
+    """For one that returns within microseconds. It keeps the GIL, which would take longer than that to get back."""
+    return _compile(function, OPTIONS | {"nogil": False})
+
+
+def _compile(function: Function, options: dict[str, Any]) -> Function:
     # numba names its cache files after this attribute, and would otherwise miss an edit to a callee in another file.
     function.__qualname__ += "_" + _source_digest(function.__module__)
     try:
-        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(**OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
 def inner_kernel(function: Function) -> Function:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Flags, Floats, Ints
-from prudent.compiled import inner_kernel, kernel
+from prudent.compiled import brief_kernel, inner_kernel, kernel
 
 OPERATIONS = ("+", "-", "*", "/", "^", "min", "max", "neg", "abs", "exp", "log", "sqrt", "mean")
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX, NEGATE, ABS, EXP, LOG, SQRT, MEAN = range(len(OPERATIONS))
@@ -174,7 +174,7 @@ def probed_variance(costs: Floats) -> float:
     return total
 
 
-@kernel
+@brief_kernel
 def quadratic_form(
     program: Program, numbers: Floats, center: Floats, scale: Floats, outcome_scale: Floats
 ) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Floats
-from prudent.compiled import kernel
+from prudent.compiled import brief_kernel, kernel
 from prudent.cost.program import Program, Shocks, column_costs, new_registers, place_probes, probed_variance
 from prudent.learners.nearest import Neighbours, nearest_distance
 
@@ -29,7 +29,7 @@ class LinearSurface(NamedTuple):
     scale: Floats
 
 
-@kernel
+@brief_kernel
 def fix_terms(terms: Floats, x: Floats) -> Floats:
     """Fold the covariates of (outcomes, covariates + decisions + 1, width) into the last, constant term."""
     fixed = np.empty((len(terms), terms.shape[1] - len(x), terms.shape[2]))
@@ -100,7 +100,7 @@ def score_linear(surface: LinearSurface, points: Floats, with_bias: bool) -> Flo
     return scores
 
 
-@kernel
+@brief_kernel
 def variance_root(surface: LinearSurface, slopes: Floats) -> Floats:
     """For a cost with these fixed slopes in the outcomes: R such that its variance is |R @ v|^2."""
     size, terms = surface.influence.shape[1], surface.influence.shape[2]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Floats, require
-from prudent.compiled import kernel
+from prudent.compiled import brief_kernel, kernel
 
 NEAREST = 10
 # These two caps keep a model's size and a request's time from growing with the history.
@@ -60,7 +60,7 @@ def _gather(decisions: Floats, offsets: Floats, limit: float) -> Neighbours:
     return kept
 
 
-@kernel
+@brief_kernel
 def nearest_distance(neighbours: Neighbours, u: Floats) -> float:
     squared = _squared_distances(neighbours.decisions, u)
     smallest = np.empty(min(NEAREST, len(squared)))

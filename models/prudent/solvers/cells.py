@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from prudent.arrays import Floats, Ints
-from prudent.compiled import kernel
+from prudent.compiled import brief_kernel, kernel
 from prudent.cost.program import quadratic_form
 from prudent.cost.shape import Cost
 from prudent.learners.forest_surface import ForestSurface, Leaves, reachable_cells, score_forest
@@ -57,7 +57,7 @@ def linear_cells(surface: LinearSurface, cost: Cost, region: Region, penalties: 
     return Cells(region.low[None], region.high[None], base, linear, root, penalties[:1], 0.0, *_NO_ROWS)
 
 
-@kernel
+@brief_kernel
 def _sizes(outcomes: Floats) -> Floats:
     """A move of each outcome that is large enough to read its slope from."""
     sizes = np.zeros(outcomes.shape[1])
@@ -80,7 +80,7 @@ def _leaf_rows(leaves: Leaves, found: Ints) -> tuple[Ints, Floats]:
     return spans, deviations
 
 
-@kernel
+@brief_kernel
 def _is_convex(base: Floats, linear: Floats) -> bool:
     """Whether all is finite and the quadratic part curves upward, up to the rounding in reading it off."""
     p, size, total = len(base) - 1, 1e-300, 0.0

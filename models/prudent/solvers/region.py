@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Floats
-from prudent.compiled import inner_kernel, kernel, plain_int
+from prudent.compiled import brief_kernel, inner_kernel, kernel, plain_int
 from prudent.solvers.projection import ROUNDING, TOLERANCE, nearest_point
 
 # In steps: a value this close to the grid is on it.
@@ -47,7 +47,7 @@ def row_slack(region: Region, z: Floats) -> float:
     return TOLERANCE + 2 * ROUNDING * size
 
 
-@kernel
+@brief_kernel
 def neighbours(region: Region, axis: int, value: float) -> tuple[float, float]:
     """The nearest values below and above that are on the grid and in no gap; they are equal if `value` is one."""
     below = above = value
@@ -69,7 +69,7 @@ def neighbours(region: Region, axis: int, value: float) -> tuple[float, float]:
     return below, above
 
 
-@kernel
+@brief_kernel
 def row_value(region: Region, row: int, z: Floats) -> float:
     total = 0.0
     for j in range(len(z)):
@@ -137,7 +137,7 @@ def _pin(region: Region, low: Floats, high: Floats, z: Floats, axis: int) -> boo
     return False
 
 
-@kernel
+@brief_kernel
 def first_disallowed(region: Region, z: Floats) -> int:
     """The first decision that is off its grid or in a gap, or -1."""
     for axis in range(len(z)):
@@ -204,7 +204,7 @@ def keep_allowed(region: Region, points: Floats, mend: bool) -> Floats:
     return points[:count]
 
 
-@kernel
+@brief_kernel
 def nearest_allowed(box: Region, region: Region, z: Floats) -> Floats:
     """Each decision at the nearest value that is in `box`, on the grid and, if that can be, in no gap of `region`."""
     nearest = np.empty(len(z))
@@ -215,11 +215,15 @@ def nearest_allowed(box: Region, region: Region, z: Floats) -> Floats:
     return nearest
 
 
+@brief_kernel
 def contains(region: Region, z: Floats) -> bool:
-    return len(keep_allowed(region, np.array([z]), False)) == 1
+    point = np.empty((1, len(z)))
+    for j in range(len(z)):
+        point[0, j] = z[j]
+    return len(keep_allowed(region, point, np.bool_(False))) == 1
 
 
-@kernel
+@brief_kernel
 def narrow_to_grid(region: Region) -> None:
     """Move the box's sides in to the nearest allowed values."""
     for j in range(len(region.low)):

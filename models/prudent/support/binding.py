@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from prudent.arrays import Floats, Ints
-from prudent.compiled import kernel
+from prudent.compiled import brief_kernel
 from prudent.solvers.region import Region, row_value
 
 # In standard deviations: how near a limit counts as at it, which must allow for a search's precision.
@@ -18,7 +18,7 @@ def binding_limits(supported: Region, allowed: Region, z: Floats) -> dict[int, b
     return {j: state == ALONE for j, state in enumerate(_states(supported, allowed, z).tolist()) if state != FREE}
 
 
-@kernel
+@brief_kernel
 def _states(supported: Region, allowed: Region, z: Floats) -> Ints:
     states = np.zeros(len(z), np.int64)
     for row in range(len(supported.rows)):

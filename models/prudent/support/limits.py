@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Floats, require, require_shape
-from prudent.compiled import kernel
+from prudent.compiled import brief_kernel
 from prudent.learners.committee.ensemble import Ensemble, check_ensemble, fix_ensemble, predict_points
 from prudent.solvers.region import Region
 
@@ -47,7 +47,7 @@ def check_support(support: Support, covariates: int, decisions: int) -> None:
         require(np.isin(gaps[:, 0], np.arange(decisions)), "gaps")
 
 
-@kernel
+@brief_kernel
 def habit_at(support: Support, x: Floats, origin: Floats, step: Floats, center: Floats, scale: Floats) -> Habit:
     p, count = len(center), len(support.directions)
     predicted = predict_points(support.ensemble, fix_ensemble(support.ensemble, x), np.empty((1, 0)), 2 * p)

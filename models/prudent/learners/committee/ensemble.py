@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Floats, Ints, Singles, require, require_shape, require_spans
-from prudent.compiled import inner_kernel, kernel
+from prudent.compiled import brief_kernel, inner_kernel, kernel
 from prudent.learners.committee.member import LOG, LOGIT, Seat
 from prudent.learners.trees import Trees, check_trees, fix_trees, join_trees
 
@@ -100,7 +100,7 @@ def check_ensemble(ensemble: Ensemble, inputs: int, outputs: int) -> None:
     require_shape(ensemble.input_range, 2, inputs)
 
 
-@kernel
+@brief_kernel
 def fix_ensemble(ensemble: Ensemble, covariates: Floats) -> Fixed:
     d, members, columns = len(covariates), len(ensemble.weights), ensemble.term_values.shape[1]
     p, x = ensemble.input_range.shape[1] - d, np.empty(d)
