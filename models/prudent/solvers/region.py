@@ -220,7 +220,7 @@ def contains(region: Region, z: Floats) -> bool:
     point = np.empty((1, len(z)))
     for j in range(len(z)):
         point[0, j] = z[j]
-    return len(keep_allowed(region, point, np.bool_(False))) == 1
+    return len(keep_allowed(region, point, np.bool_(False))) == 1  # type: ignore[arg-type]
 
 
 @brief_kernel
