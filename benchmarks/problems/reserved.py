@@ -1,4 +1,4 @@
-"""Problems that none of Prudent's constants was tuned on. Keep it so: they measure how the defaults carry over."""
+"""Problems that no decision rule was tuned on. Keep it so: they measure how the defaults carry over."""
 
 from __future__ import annotations
 
