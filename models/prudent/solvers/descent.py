@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.arrays import Floats
-from prudent.compiled import inner_kernel, kernel, plain_int
+from prudent.compiled import inner_kernel, plain_int
 from prudent.learners.surface import Surface, scorer_of, sweeper_of
 from prudent.solvers.region import Region, free_span, repair
 
 # The search ends when its moves are this share of a decision's range, counted as at most WIDEST standard deviations.
 PRECISION = 1e-4
 WIDEST = 20.0
-VALUE, ROUND_VALUE, MOVES = range(3)
+VALUE, ROUND_VALUE, MOVES, FINISHED = range(4)
 
 
 class Walker(NamedTuple):
@@ -27,7 +27,14 @@ class Walker(NamedTuple):
     z: Floats
     round_start: Floats
     windows: Floats  # the size of each decision's next small move
-    state: Floats  # the penalised cost at z, that at round_start, and the number of moves made
+    state: Floats  # the penalised cost at z, that at round_start, the number of moves made, and 1 once finished
+
+
+@inner_kernel
+def penalized_at(scores: Floats, index: int, penalties: Floats) -> float:
+    """Infinite where the cost has no value."""
+    cost = scores[index, 0] + penalties[0] * math.sqrt(scores[index, 1]) + penalties[1] * scores[index, 2]
+    return float(cost) if math.isfinite(cost) else np.inf
 
 
 @inner_kernel
@@ -52,10 +59,7 @@ def _try(surface: Surface, region: Region, penalties: Floats, walker: Walker, ax
     if count:
         scores = scorer_of(surface)(surface, points[:count], penalties[1] > 0)
         for index in range(count):
-            cost = scores[index, 0] + penalties[0] * math.sqrt(scores[index, 1]) + penalties[1] * scores[index, 2]
-            if not math.isfinite(cost):
-                continue
-            values[sources[index]] = cost
+            cost = values[sources[index]] = penalized_at(scores, index, penalties)
             if cost + 1e-13 * abs(cost) < walker.state[VALUE]:
                 walker.state[VALUE] = cost
                 for j in range(len(z)):
@@ -78,13 +82,13 @@ def _line_values(region: Region, axis: int, grid: int, suggested: Floats) -> Flo
     return values
 
 
-@kernel
-def advance(
+@inner_kernel
+def walk(
     surface: Surface, region: Region, penalties: Floats, walker: Walker, grid: int, rounds: int, moves: int
-) -> bool:
-    """Make up to `moves` moves; true once finished. Lines are tried at `grid` points, or if it is -1, only nearby."""
+) -> int:
+    """Make up to `moves` moves, and return how many. Lines are tried at `grid` points, or if it is -1, only nearby."""
     z, state, windows, p = walker.z, walker.state, walker.windows, len(walker.z)
-    for _ in range(moves):
+    for move in range(moves):
         axis = int(state[MOVES]) % p
         start, span, window = z[axis], region.high[axis] - region.low[axis], windows[axis]
         if grid >= 0 and span > 0:
@@ -117,5 +121,6 @@ def advance(
             walker.round_start[j] = z[j]
         state[ROUND_VALUE] = state[VALUE]
         if state[MOVES] >= rounds * p or (settled if grid < 0 else not improved):
-            return True
-    return False
+            state[FINISHED] = 1.0
+            return move + 1
+    return moves

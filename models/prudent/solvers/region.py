@@ -247,11 +247,21 @@ def intersect(first: Region, second: Region) -> Region:
 
 def cloud(region: Region, count: int) -> Floats:
     """At most `count` points, spread evenly over the region."""
-    return keep_allowed(region, region.low + (region.high - region.low) * _even_shares(len(region.low), count), True)
+    return spread_over(region, even_shares(len(region.low), count))
+
+
+@kernel
+def spread_over(region: Region, shares: Floats) -> Floats:
+    """Points of the unit cube, stretched over the box and moved into the region. Those that cannot be are dropped."""
+    points = np.empty((len(shares), len(region.low)))
+    for index in range(len(points)):
+        for j in range(len(region.low)):
+            points[index, j] = region.low[j] + (region.high[j] - region.low[j]) * shares[index, j]
+    return keep_allowed(region, points, np.bool_(True))  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=64)
-def _even_shares(p: int, count: int) -> Floats:
+def even_shares(p: int, count: int) -> Floats:
     """A Kronecker sequence in the unit cube, so that no answer depends on a random draw."""
     ratio = 2.0
     for _ in range(20):

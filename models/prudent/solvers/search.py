@@ -11,11 +11,10 @@ from prudent import pool
 from prudent.arrays import Floats
 from prudent.learners.forest_surface import ForestSurface
 from prudent.learners.surface import BIAS, COST, VARIANCE, Surface, score
-from prudent.solvers.descent import VALUE, Walker, advance
-from prudent.solvers.region import Region, cloud, keep_allowed
+from prudent.solvers.region import Region, even_shares, keep_allowed
+from prudent.solvers.stages import Effort, Search, advance, new_walkers
 
 MAX_LISTED = 1024
-POLISH_ROUNDS = 40
 # From this many decisions on, a start is worth handing to another thread.
 POOLED_DECISIONS = 8
 
@@ -23,13 +22,6 @@ POOLED_DECISIONS = 8
 class Solution(NamedTuple):
     z: Floats
     optimal: bool
-
-
-class _Effort(NamedTuple):
-    cloud: int
-    starts: int
-    grid: int
-    rounds: int
 
 
 def penalized(surface: Surface, penalties: Floats, points: Floats) -> Floats:
@@ -62,34 +54,27 @@ def list_all(surface: Surface, region: Region, penalties: Floats) -> Solution | 
 def search(surface: Surface, region: Region, penalties: Floats, starts: Floats, deadline: float | None) -> Solution:
     """`starts` lie in the region; the first wins a tie."""
     effort, p = _effort(surface, region), len(region.low)
-    points = np.concatenate([starts, cloud(region, effort.cloud)])
-    pool.check_deadline(deadline)
-    values = penalized(surface, penalties, points)
-    moves = max(20_000 // (p * p * (1 + len(region.rows) // 8)), 1)
+    under_way = Search(effort, starts, even_shares(p, effort.cloud), new_walkers(effort, p))
+    moves, polish = max(20_000 // (p * p * (1 + len(region.rows) // 8)), 1), effort.starts + 1
 
-    def walk(z: Floats, value: float, grid: int, rounds: int) -> Walker:
-        windows = (region.high - region.low) / (2 * max(effort.grid, 12))
-        walker = Walker(z.copy(), z.copy(), windows, np.array([value, value, 0.0]))
+    def finish(first: int, last: int) -> None:
         pool.check_deadline(deadline)
-        while not advance(surface, region, penalties, walker, grid, rounds, moves):
+        while not advance(surface, region, penalties, under_way, first, last, moves):
             pool.check_deadline(deadline)
-        return walker
 
-    def along_lines(index: int) -> Walker:
-        return walk(points[index], values[index], effort.grid, effort.rounds)
-
-    chosen = values.argsort(kind="stable")[: effort.starts].tolist()
-    walkers = pool.map_ordered(along_lines, chosen) if p >= POOLED_DECISIONS else list(map(along_lines, chosen))
-    best = min(walkers, key=lambda walker: walker.state[VALUE])
-    return Solution(walk(best.z, best.state[VALUE], -1, POLISH_ROUNDS).z, False)
+    if p >= POOLED_DECISIONS:
+        finish(0, 1)
+        pool.map_ordered(lambda stage: finish(stage, stage + 1), range(1, polish))
+    finish(0, polish + 1)
+    return Solution(under_way.result, False)
 
 
-def _effort(surface: Surface, region: Region) -> _Effort:
+def _effort(surface: Surface, region: Region) -> Effort:
     p = len(region.low)
     if p == 1:
-        return _Effort(0, 1, 64, 1)
+        return Effort(0, 1, 64, 1)
     if isinstance(surface, ForestSurface):
         # The sweep sees every cell on a line, but neither slides along a constraint nor knows the outcomes' spread.
         needs_grid = len(region.rows) > 0 or surface.program.needs_spread
-        return _Effort(64, 4, 10 if needs_grid else 0, 4)
-    return _Effort(40, 3, 16 if p == 2 else 9, 2 if p <= 3 else 1)
+        return Effort(64, 4, 10 if needs_grid else 0, 4)
+    return Effort(40, 3, 16 if p == 2 else 9, 2 if p <= 3 else 1)
