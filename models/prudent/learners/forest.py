@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.special import fdtrc
 from prudent.arrays import Floats, Ints, require, require_shape
 from prudent.cost.program import expected_cost, new_registers
 from prudent.cost.shape import Cost
-from prudent.learners.forest_surface import ForestSurface, Leaves
+from prudent.learners.forest_surface import ForestSurface, Leaves, leaf_deviations
 from prudent.learners.growing import Binned, Grown, Rules, bin_inputs, grow, leaf_means
 from prudent.learners.linear import LOCAL_NOISE_LEVEL, covariance_root, targets_of
 from prudent.learners.trees import Trees, check_trees, fix_trees, join_trees
@@ -34,10 +35,16 @@ class Forest:
     center: Floats
     scale: Floats
 
+    @cached_property
+    def _deviations(self) -> Floats:
+        return leaf_deviations(self.leaves)
+
     def at(self, x: Floats, numbers: Floats, cost: Cost) -> ForestSurface:
         offsets = np.zeros(len(self.leaves.noise))
         trees = fix_trees(self.trees, x)
-        return ForestSurface(trees, self.leaves, x, offsets, cost.program, numbers, self.center, self.scale)
+        return ForestSurface(
+            trees, self.leaves, self._deviations, x, offsets, cost.program, numbers, self.center, self.scale
+        )
 
     def check(self, covariates: int, cost: Cost) -> None:
         leaves, p, q = self.leaves, len(cost.decisions), len(cost.outcomes)

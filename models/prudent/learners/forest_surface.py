@@ -36,12 +36,25 @@ class Leaves(NamedTuple):
 class ForestSurface(NamedTuple):
     trees: Trees  # with the covariates fixed; thresholds are in the user's units
     leaves: Leaves
+    deviations: Floats  # from `leaf_deviations`
     x: Floats
     offsets: Floats  # each row's squared distance from x, worked out when first needed; 0 until then
     program: Program
     numbers: Floats
     center: Floats
     scale: Floats
+
+
+@kernel
+def leaf_deviations(leaves: Leaves) -> Floats:
+    """The standard error of each leaf's mean, relative to one row's pooled noise."""
+    deviations = np.empty(len(leaves.means))
+    for leaf in range(len(deviations)):
+        start, stop, total = leaves.starts[leaf], leaves.starts[leaf + 1], 0.0
+        for place in range(start, stop):
+            total += leaves.noise[leaves.members[place]]
+        deviations[leaf] = math.sqrt(total) / (stop - start)
+    return deviations
 
 
 @inner_kernel
@@ -72,7 +85,8 @@ def score_forest(surface: ForestSurface, points: Floats, with_bias: bool) -> Flo
     leaves, program, count = surface.leaves, surface.program, len(surface.trees.roots)
     p, q = program.decisions, program.outcomes
     scores, found = np.zeros((len(points), 3 + q)), np.empty(count, np.int32)
-    weights, u = np.zeros(len(leaves.noise)), np.empty(p)
+    # One tree holds no row twice, and so is spared clearing a weight for every row of the history.
+    weights, u = np.zeros(len(leaves.noise) if count > 1 else 0), np.empty(p)
     registers = new_registers(program, surface.numbers, 2 * q + 1)
     for index in range(len(points)):
         z, mean = points[index], scores[index, 3:]
@@ -87,15 +101,19 @@ def score_forest(surface: ForestSurface, points: Floats, with_bias: bool) -> Flo
             share = 1.0 / (count * (leaves.starts[leaf + 1] - leaves.starts[leaf]))
             for place in range(leaves.starts[leaf], leaves.starts[leaf + 1]):
                 row = leaves.members[place]
-                rows[distinct] = row
-                distinct += weights[row] == 0.0
-                weights[row] += share
+                rows[distinct], shares[distinct] = row, share
+                if count == 1:
+                    distinct += 1
+                else:
+                    distinct += weights[row] == 0.0
+                    weights[row] += share
         for j in range(p):
             u[j] = (z[j] - surface.center[j]) / surface.scale[j]
         squares = 0.0
         for i in range(distinct):
             row = rows[i]
-            shares[i], weights[row] = weights[row], 0.0
+            if count > 1:
+                shares[i], weights[row] = weights[row], 0.0
             squares += shares[i] ** 2 * leaves.noise[row]
             if with_bias:
                 distance = math.sqrt(_squared_distance(leaves.inputs, row, surface.x, surface.offsets, u))

@@ -6,15 +6,16 @@ import math
 
 import numpy as np
 
-from prudent.arrays import Floats, Ints
-from prudent.compiled import brief_kernel, kernel
+from prudent.arrays import Floats
+from prudent.compiled import brief_kernel
 from prudent.cost.program import quadratic_form
 from prudent.cost.shape import Cost
-from prudent.learners.forest_surface import ForestSurface, Leaves, reachable_cells, score_forest
+from prudent.learners.forest_surface import ForestSurface, reachable_cells, score_forest
 from prudent.learners.linear_surface import LinearSurface, cholesky, variance_root
 from prudent.solvers.newton import Cells
 from prudent.solvers.region import Region
 
+_SPAN = np.arange(2)
 _NO_ROWS = np.zeros((1, 2), np.int64), np.empty(0, np.int32), np.empty((0, 0)), np.empty(0)
 
 
@@ -24,7 +25,7 @@ def tree_cells(surface: ForestSurface, cost: Cost, region: Region, penalties: Fl
     if cost.names_decisions and not cost.quadratic:
         return None
     found, lows, highs = reachable_cells(surface, region.low, region.high, region.step)
-    spans, deviations = _leaf_rows(leaves, found)
+    spans, deviations = leaves.starts[found[:, None] + _SPAN], surface.deviations[found]
     if cost.quadratic:
         means = leaves.means[found]
         base, slopes = quadratic_form(cost.program, surface.numbers, surface.center, surface.scale, _sizes(means))
@@ -66,18 +67,6 @@ def _sizes(outcomes: Floats) -> Floats:
             sizes[k] = max(sizes[k], abs(outcomes[row, k]))
         sizes[k] = sizes[k] if sizes[k] else 1.0
     return sizes
-
-
-@kernel
-def _leaf_rows(leaves: Leaves, found: Ints) -> tuple[Ints, Floats]:
-    """Each leaf's span of members, and the standard error of its mean relative to one row's pooled noise."""
-    spans, deviations = np.empty((len(found), 2), np.int64), np.empty(len(found))
-    for cell in range(len(found)):
-        start, stop, total = leaves.starts[found[cell]], leaves.starts[found[cell] + 1], 0.0
-        for place in range(start, stop):
-            total += leaves.noise[leaves.members[place]]
-        spans[cell, 0], spans[cell, 1], deviations[cell] = start, stop, math.sqrt(total) / (stop - start)
-    return spans, deviations
 
 
 @brief_kernel
