@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from prudent.cost.shape import Cost
-from prudent.deciding import Decider
 from prudent.learners.committee.fitting import Recipe
 from prudent.training.evaluation import compare
 from prudent.training.trials import prescribe_rows
@@ -24,7 +23,7 @@ CLEARLY = 2.0  # standard errors
 
 def tune_committee(validation: Validation, recipe: Recipe, effect: float, workers: Workers) -> Pair:
     """The first weights, unless others are clearly better: a near tie would be settled by the judge's own error."""
-    learner, limited = validation.learner, validation.options.min_support != 0
+    learner = validation.learner
     unit = effect * min((REFERENCE_ROWS / len(recipe.rows)) ** 0.75, 1.5)
     pairs = validation.grid(VARIANCE_WEIGHTS, tuple(weight * unit for weight in BIAS_WEIGHTS))
     pairs = [pair for pair in pairs if pair[0] == pairs[0][0] or pair[1] == pairs[0][1]]
@@ -34,8 +33,7 @@ def tune_committee(validation: Validation, recipe: Recipe, effect: float, worker
     parts = (rows.at_most(MAX_FITTED_ROWS, rng) for rows in (validation.training, validation.held))
     model, judge = (learner.fit(rows, {}, workers, recipe).model for rows in parts)
     cases = validation.cases.at_most(MAX_CASES, rng)
-    free = np.zeros(cases.z.shape[1], bool)
-    deciders = [Decider(learner.problem, model, validation.support, np.array(pair), limited, free) for pair in pairs]
+    deciders = [validation.decider(model, pair) for pair in pairs]
     default, *others = (prescribe_rows(each, cases, workers, "Tuning the penalty weights").z for each in deciders)
     gains = [compare(judge, Cost.of(learner.problem), cases, default, z) for z in others]
     return pairs[int(np.argmax([1e-6 * effect, *(gain.mean - CLEARLY * gain.deviation for gain in gains)]))]

@@ -10,7 +10,6 @@ from scipy.special import stdtrit
 from prudent.arrays import Floats, Ints
 from prudent.cost.shape import Cost
 from prudent.deciding import Decider
-from prudent.errors import DataError
 from prudent.learners.committee.candidates import KINDS
 from prudent.learners.committee.fitting import DRAWS, find_recipe, fit_committee
 from prudent.learners.committee.model import Committee
@@ -22,7 +21,6 @@ from prudent.support.limits import habits_of
 from prudent.training.trials import Trial, prescribe_rows
 from prudent.workers import Workers
 
-MIN_ROWS = 20
 MAX_JUDGE_ROWS = 20_000
 # With more decisions than this, hardly any logged decision lies near a prescribed one to correct the judge by.
 MAX_ROBUST_DECISIONS = 2
@@ -70,8 +68,6 @@ def compare(judge: Model, cost: Cost, cases: Sample, before: Floats, after: Floa
 
 def evaluate(decider: Decider, sample: Sample, seed: int, workers: Workers) -> tuple[Evaluation, float]:
     """The evaluation, and the typical error of the decider's predicted costs beyond what its variance admits."""
-    if len(sample) < MIN_ROWS:
-        raise DataError(f"Evaluation needs at least {MIN_ROWS} usable rows, not {len(sample)}.", code="too_few_rows")
     rng, cost = np.random.default_rng([seed, 9]), Cost.of(decider.problem)
     sample = sample.at_most(MAX_JUDGE_ROWS, rng)
     recipe = find_recipe(decider.problem, sample, KINDS, seed + 2, workers)

@@ -78,7 +78,7 @@ def fit(
         rehearsal, evaluation, misfit = None, None, 0.0
         if evaluate:
             kept, held = hold_out(sample, holdout_share, holdout_time is not None, np.random.default_rng([seed, 10]))
-            if min(len(kept), len(held)) >= max(MIN_ROWS, judging.MIN_ROWS):
+            if min(len(kept), len(held)) >= MIN_ROWS:
                 rehearsal = trainer.train(kept, None)
                 evaluation, misfit = judging.evaluate(rehearsal.decider, held, seed, workers)
                 notices += [notice for notice in evaluation.warnings if notice.code == "worse_than_logged"]

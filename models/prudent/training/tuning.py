@@ -84,6 +84,11 @@ class Validation:
         deviations = spread_of(self.training.y)
         return self.spread * float(np.sqrt(np.mean(((scores[:, -rows.y.shape[1] :] - rows.y) / deviations) ** 2)))
 
+    def decider(self, model: Model, weights: Pair) -> Decider:
+        """For a trial of a model or of weights. It holds no decision back for lack of benefit."""
+        limited, held = self.options.min_support != 0, np.zeros(len(model.center), bool)
+        return Decider(self.learner.problem, model, self.support, np.array(weights), limited, held)
+
     def grid(self, variance_weights: tuple[float, ...], bias_weights: tuple[float, ...]) -> list[Pair]:
         """Every pair, the first of each first, less what the user has fixed."""
         given = self.options
@@ -168,8 +173,7 @@ class _Judge:
         if self._by_lines:
             size = max(SEARCHED_DECISIONS // p, MIN_SEARCHED_CASES)
             self._cases = self._cases.at_most(size, np.random.default_rng(options.seed))
-        problem, limited = validation.learner.problem, options.min_support != 0
-        self._decider = Decider(problem, model, validation.support, np.zeros(2), limited, np.zeros(p, bool))
+        self._decider = validation.decider(model, (0.0, 0.0))
         self._imputer, self._workers, self._unit = validation.imputer, workers, validation.spread
         self._known: dict[Pair, float] = {}
 
