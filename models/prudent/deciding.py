@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
@@ -71,7 +70,10 @@ class Decider:
         constraints: Sequence[str] | None = None,
     ) -> Situation:
         model = self.model
-        allowed = region_of(feasible_set(self.problem, numbers, bounds, constraints), model.center, model.scale)
+        if bounds is None and constraints is None and not self.problem.constraints:
+            allowed = self.own_box
+        else:
+            allowed = region_of(feasible_set(self.problem, numbers, bounds, constraints), model.center, model.scale)
         surface = model.at(x, np.array([numbers[name] for name in self.cost.covariates], np.float64), self.cost)
         habit = habit_at(self.support, x, allowed.origin, allowed.step, model.center, model.scale)
         return Situation(surface, habit, allowed)
@@ -96,11 +98,10 @@ class Decider:
 
 
 def tidy(problem: Problem, z: Floats, allowed: Region) -> Floats:
-    """Stepped decisions worked out in decimal, so that a price is 2.99 and not the float beside it."""
+    """Stepped decisions exactly on their grid, where the solvers leave them within rounding of it."""
     for j, decision in enumerate(problem.decisions):
         if decision.step:
-            steps = round((z[j] - decision.min) / decision.step)
-            value = float(Decimal(repr(decision.min)) + steps * Decimal(repr(decision.step)))
+            value = decision.grid_value(round((z[j] - decision.min) / decision.step))
             z[j] = min(max(value, allowed.low[j]), allowed.high[j])
     return z
 

@@ -37,9 +37,11 @@ class Decision:
         last = math.floor((high - self.min) / self.step + _GRID_TOLERANCE)
         if first > last:
             return None
-        # In decimal, so that 0.99 + 70 * 0.1 is 7.99 and not the float beside it.
-        origin, step = Decimal(repr(self.min)), Decimal(repr(self.step))
-        return min(float(origin + first * step), self.max), min(float(origin + last * step), self.max)
+        return min(self.grid_value(first), self.max), min(self.grid_value(last), self.max)
+
+    def grid_value(self, steps: int) -> float:
+        """In decimal, so that 0.99 + 70 * 0.1 is 7.99 and not the float beside it."""
+        return float(Decimal(repr(self.min)) + steps * Decimal(repr(self.step or 0)))
 
     def to_dict(self) -> dict[str, float | str]:
         """The decision's entry in a problem file."""
