@@ -1,6 +1,7 @@
 """One worker in this process, where the engine can be held up or broken at a chosen moment."""
 
 import asyncio
+import gc
 import json
 import threading
 import time
@@ -49,7 +50,7 @@ def serve(url, own_settings, monkeypatch, capfd):
             monkeypatch.setenv(f"PRUDENT_{name.upper()}", str(value))
         app = create_app()
         client = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1", trust_env=False)
-        async with app.router.lifespan_context(app), client:
+        async with app.app.router.lifespan_context(app.app), client:
             yield client
 
     return serve
@@ -207,6 +208,15 @@ async def test_the_first_key_locks_an_open_service_and_revoking_it_does_not_unlo
         await client.get("/models", headers=key)  # which reads the registry afresh
         for headers in (key, {}):
             assert_problem(await client.post("/prescribe", json=ASK_PRICE, headers=headers), 401)
+
+
+async def test_the_collector_passes_over_the_libraries_but_not_the_models(serve):
+    gc.unfreeze()
+    async with serve() as client:
+        assert await version_answering(client) == 1
+        collected = gc.get_objects()
+        assert len(collected) < gc.get_freeze_count() / 10
+        assert any(type(each) is Policy for each in collected)
 
 
 def test_a_public_address_needs_a_key_or_plain_consent(url, own_settings, monkeypatch):

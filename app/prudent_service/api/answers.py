@@ -27,8 +27,8 @@ class Job:
     auditing: bool
     audited: list[tuple[str, bytes, bytes]] = field(default_factory=list)  # id, request, reply
     answers: int = 0
-    warnings: list[str] = field(default_factory=list)
-    errors: list[str] = field(default_factory=list)
+    warnings: dict[str, int] = field(default_factory=dict)  # by code, as are the errors
+    errors: dict[str, int] = field(default_factory=dict)
 
     def write(self, result: Prescription | Curve, request: bytes) -> bytes:
         # Time first, so that the audit table's index grows at its end.
@@ -40,7 +40,8 @@ class Job:
             self.audited.append((answer_id, request, reply))
         if isinstance(result, Prescription):
             self.answers += 1
-            self.warnings += {notice.code for notice in result.warnings}
+            for code in {notice.code for notice in result.warnings}:
+                self.warnings[code] = self.warnings.get(code, 0) + 1
         return reply
 
 
@@ -76,7 +77,7 @@ def prescribe_batch(job: Job, asked: requests.BatchRequest) -> bytes:
     for given, case in zip(asked.cases, cases, strict=True):
         result = next(results) if isinstance(case, Case) else case
         if isinstance(result, PrudentError):
-            job.errors.append(result.code)
+            job.errors[result.code] = job.errors.get(result.code, 0) + 1
             replies.append(orjson.dumps({"error": problem_of(result)}))
         else:
             # Each case is recorded as the single request that would reproduce it.

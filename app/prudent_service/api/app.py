@@ -12,7 +12,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import Receive, Scope, Send
 
 from prudent_service.api.intake import trace_of
 from prudent_service.api.openapi import describe_api
@@ -34,24 +34,30 @@ class DirectRoute(APIRoute):
 
         return handle
 
+    async def serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """As an application of its own, for a path that has no parts."""
+        scope["route"] = self
+        response = await self.endpoint(Request(scope, receive))
+        await response(scope, receive, send)
+
 
 class Shortcut:
-    """Takes the POST routes past the router and its wrappers, which cost as much as a whole empty route."""
+    """Takes the POST routes past FastAPI's middleware and router, which cost as much as a whole empty route."""
 
-    def __init__(self, app: ASGIApp, routes: list[DirectRoute], root_path: str) -> None:
-        self._app = app
-        self._posts = {root_path + route.path: route for route in routes if route.methods == {"POST"}}
+    def __init__(self, app: FastAPI, routes: list[DirectRoute], worker: Worker) -> None:
+        self.app = app
+        self._posts = {
+            worker.settings.root_path + route.path: Tracing(route.serve, worker)
+            for route in routes
+            if route.methods == {"POST"}
+        }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") == "POST" and (route := self._posts.get(scope["path"])):
-            scope["route"] = route
-            response = await route.endpoint(Request(scope, receive))
-            await response(scope, receive, send)
-        else:
-            await self._app(scope, receive, send)
+        direct = self._posts.get(scope["path"]) if scope.get("method") == "POST" else None
+        await (direct or self.app)(scope, receive, send)
 
 
-def create_app() -> FastAPI:
+def create_app() -> Shortcut:
     """The settings come from the environment, which is all that a new worker process inherits."""
     worker = Worker(read_settings())
     app = FastAPIOffline(
@@ -69,9 +75,8 @@ def create_app() -> FastAPI:
     app.router.routes += console_routes()
     app.openapi = functools.cache(lambda: describe_api(worker.settings.root_path))  # type: ignore[method-assign]
     app.add_exception_handler(HTTPException, _no_such_route)
-    app.add_middleware(Shortcut, routes=routes, root_path=worker.settings.root_path)
     app.add_middleware(Tracing, worker=worker)
-    return app
+    return Shortcut(app, routes, worker)
 
 
 async def _no_such_route(request: Request, error: Exception) -> Response:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 from typing import TypeVar
 
 from starlette.requests import Request
@@ -14,6 +14,7 @@ from prudent_service.api import answers, requests
 from prudent_service.api.intake import admit, parse, read_body, trace_of
 from prudent_service.api.tracing import Trace
 from prudent_service.registry.audit import AuditRecord
+from prudent_service.serving.metrics import Metrics
 
 AskedT = TypeVar("AskedT", bound=requests.ModelRequest)
 
@@ -62,7 +63,7 @@ async def _answer(request: Request, shape: type[AskedT], work: Callable[[answers
             await worker.auditor.commit(_audit_records(job, trace, route), lane.seconds)
     finally:
         lane.leave(places)
-    _count(job, trace, route)
+    trace.count_answers = partial(_count, job, worker.metrics, route)
     return Response(reply, media_type="application/json")
 
 
@@ -72,11 +73,10 @@ def _audit_records(job: answers.Job, trace: Trace, route: str) -> list[AuditReco
     return [AuditRecord(answer_id, *shared, asked.decode(), reply.decode()) for answer_id, asked, reply in job.audited]
 
 
-def _count(job: answers.Job, trace: Trace, route: str) -> None:
-    metrics, stored = trace.worker.metrics, job.loaded.stored
+def _count(job: answers.Job, metrics: Metrics, route: str) -> None:
+    stored = job.loaded.stored
     metrics.answers(stored.name, stored.version).inc(job.answers)
-    if job.warnings or job.errors:
-        for code, count in Counter(job.warnings).items():
-            metrics.warnings(stored.name, stored.version, code).inc(count)
-        for code, count in Counter(job.errors).items():
-            metrics.errors(route, code).inc(count)
+    for code, count in job.warnings.items():
+        metrics.warnings(stored.name, stored.version, code).inc(count)
+    for code, count in job.errors.items():
+        metrics.errors(route, code).inc(count)

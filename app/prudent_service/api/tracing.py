@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from starlette.requests import ClientDisconnect
@@ -35,6 +36,7 @@ class Trace:
     code: str | None = None
     key_id: str | None = None
     model: str | None = None
+    count_answers: Callable[[], None] | None = None  # left until the reply has gone
 
 
 class Tracing:
@@ -87,6 +89,8 @@ class Tracing:
         metrics = self._worker.metrics
         metrics.requests(route, status).inc()
         metrics.latency(route).observe(seconds)
+        if trace.count_answers:
+            trace.count_answers()
         if trace.code:
             metrics.errors(route, trace.code).inc()
         if status >= 400 or route not in QUIET_ROUTES:

@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 import threading
+import time
 import traceback
 from collections import deque
 from contextlib import suppress
@@ -25,7 +26,7 @@ class JsonLog(logging.Handler):
 
     def __init__(self, level: str) -> None:
         super().__init__(level.upper())
-        self._lines: deque[dict[str, Any]] = deque()
+        self._lines: deque[tuple[float, int, str, dict[str, object]]] = deque()
         self._dropped = 0
         self._stopping = threading.Event()
         self._writer = threading.Thread(target=self._write_until_stopped, name="log", daemon=True)
@@ -50,7 +51,7 @@ class JsonLog(logging.Handler):
         if len(self._lines) >= BACKLOG_LINES:
             self._dropped += 1
         else:
-            self._lines.append(_line(level, event, fields))
+            self._lines.append((time.time(), level, event, fields))
 
     def emit(self, record: logging.LogRecord) -> None:
         error = record.exc_info[1] if record.exc_info else None
@@ -61,9 +62,9 @@ class JsonLog(logging.Handler):
         reported, stopping = 0, False
         while not stopping:
             stopping = self._stopping.wait(FLUSH_SECONDS)
-            lines = [self._lines.popleft() for _ in range(len(self._lines))]
+            lines = [_line(*self._lines.popleft()) for _ in range(len(self._lines))]
             if (dropped := self._dropped) > reported:
-                lines.append(_line(logging.WARNING, "log_lines_dropped", {"count": dropped - reported}))
+                lines.append(_line(time.time(), logging.WARNING, "log_lines_dropped", {"count": dropped - reported}))
                 reported = dropped
             with suppress(OSError):  # Nobody is reading any more; the service carries on.
                 _write(lines)
@@ -77,8 +78,9 @@ def describe_exception(error: BaseException) -> dict[str, Any]:
     return {"exception": type(error).__name__, "stack": [f"{f.filename}:{f.lineno} {f.name}" for f in frames[-12:]]}
 
 
-def _line(level: int, event: str, fields: dict[str, object]) -> dict[str, Any]:
-    return {"time": datetime.now(UTC), "level": logging.getLevelName(level).lower(), "event": event, **fields}
+def _line(seconds: float, level: int, event: str, fields: dict[str, object]) -> dict[str, Any]:
+    when = datetime.fromtimestamp(seconds, UTC)
+    return {"time": when, "level": logging.getLevelName(level).lower(), "event": event, **fields}
 
 
 def _write(lines: list[dict[str, Any]]) -> None:

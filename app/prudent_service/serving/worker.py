@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import gc
 import logging
 import os
 from collections.abc import AsyncIterator
@@ -41,6 +42,9 @@ class Worker:
             self.log.event(logging.INFO, "starting", pid=os.getpid(), message="A first start takes a minute or two.")
             pool.configure(self.threads)
             await asyncio.to_thread(warm_up)
+            # Every full collection would otherwise walk the libraries' objects, and hold up all requests meanwhile.
+            gc.collect()
+            gc.freeze()
             await self.mirror.read()
             await self.cache.preload()
             following = asyncio.create_task(self.mirror.follow(self.cache.follow_catalog))
