@@ -119,14 +119,15 @@ def main() -> None:
     arguments = parser.parse_args()
     warm_up()
     leaves = {"target": "outcomes", "split_on": "outcomes"}
-    against_cvxpy(
-        "Tree against cvxpy per leaf", trained("tree", settings={"min_leaf": 10, **leaves}, **WEIGHTS), tree_cells, 200
-    )
+    tree = trained("tree", settings={"min_leaf": 10, **leaves}, **WEIGHTS)
+    against_cvxpy("Tree against cvxpy per leaf", tree, tree_cells, 200)
     against_cvxpy(
         "Linear against cvxpy", trained("ols", settings={"target": "cost"}, variance_weight=20), linear_cells, 10
     )
     auto = ensembles()
-    two_cores("Two cores against one, 200 cases", auto.prescribe_many, [[prudent.Case(case) for case in CASES]])
+    batch = [prudent.Case(case) for case in CASES]
+    two_cores("Two cores against one, 200 cases", auto.prescribe_many, [batch])
+    two_cores("The same with a tree", tree.prescribe_many, [batch])
     # Large leaves, and a bias that outweighs their differences, so that few can be skipped.
     long = PROBLEMS["pricing"](400_000, 0, 1).history
     hard = trained("tree", long, settings={"min_leaf": 250, **leaves}, variance_weight=1, bias_weight=30_000)

@@ -142,6 +142,19 @@ def test_a_deadline_stops_each_solver_at_its_next_step(request_number, module, s
     assert 1 <= len(steps) <= 2  # one for each thread
 
 
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_a_search_gives_the_same_answer_however_it_is_paused_or_shared_out(learner, monkeypatch):
+    policy, calls, real = restated(trained(learner, 3), problem("y - abs(z0 - 5) * v", 3), (1, 0.2)), [], search.advance
+    monkeypatch.setattr(solve, "MAX_CVXPY_SOLVES", 0)
+    whole = policy.prescribe(CASE)
+    monkeypatch.setattr(search, "advance", lambda *arguments: calls.append(1) or real(*arguments[:-1], 1))
+    assert policy.prescribe(CASE) == whole
+    assert len(calls) > 10
+    pool.configure(3)
+    monkeypatch.setattr(search, "POOLED_DECISIONS", 1)
+    assert policy.prescribe(CASE) == whole
+
+
 def test_a_deadline_fails_a_whole_batch_and_leaves_the_policy_usable():
     policy = trained("ols", 3)
     pool.configure(2)
