@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.service.postgres import Postgres
+from tests.service.postgres import Postgres, find_programs
 
 # The same examples on every run, and no judgement of speed on a machine that may be busy.
 settings.register_profile(
@@ -29,7 +29,10 @@ def real_data() -> Path:
 
 @pytest.fixture(scope="session")
 def postgres():
-    with Postgres() as server:
+    programs = find_programs()
+    if not programs:
+        pytest.skip("needs PostgreSQL: install Debian's postgresql, or put initdb on the PATH")
+    with Postgres(programs) as server:
         yield server
 
 
