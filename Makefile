@@ -7,7 +7,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: help install demo test lint up pins openapi
+.PHONY: help install demo check test lint up pins openapi
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-8s %s\n", $$1, $$2}' Makefile
@@ -16,6 +16,11 @@ install: $(VENV)/.has-prudent ## Install the command as .venv/bin/prudent
 
 demo: install ## Train two models and serve them (PORT=8000)
 	$(BIN)/prudent demo $(if $(PORT),--port $(PORT))
+
+QUICK = tests/problem tests/tables tests/encoding tests/learners tests/storage tests/support
+
+check: lint ## Lint, check types and run the quick tests
+	$(BIN)/python -m pytest $(QUICK) $(ARGS)
 
 test: $(VENV)/.has-test ## Run the tests (ARGS go to pytest)
 	$(BIN)/python -m pytest $(ARGS)

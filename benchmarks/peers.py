@@ -15,7 +15,7 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.preprocessing import PolynomialFeatures
 
 from benchmarks.problems.scenario import Array, Scenario
-from prudent.cost.shape import Cost
+from prudent.problem.cost.shape import Cost
 
 # Given the rows' case numbers and decisions, their predicted costs.
 Surface = Callable[[Array, Array], Array]

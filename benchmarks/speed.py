@@ -17,11 +17,11 @@ from sklearn.ensemble import RandomForestRegressor
 import prudent
 from benchmarks.problems import PROBLEMS
 from benchmarks.timing import median_ms
-from prudent import pool
+from prudent.prescribing.warmup import warm_up
+from prudent.runtime import pool
 from prudent.solvers.cells import linear_cells, tree_cells
 from prudent.solvers.conic import solve_conic_cell
 from prudent.solvers.search import penalized
-from prudent.warmup import warm_up
 
 SCENARIO = PROBLEMS["pricing"](2000, 0, 200)
 CASES = SCENARIO.cases.to_dict("records")

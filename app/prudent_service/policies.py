@@ -6,21 +6,22 @@ import json
 from contextlib import suppress
 from typing import Any
 
-from prudent import Policy, artifact
+from prudent import Policy
 from prudent.errors import ArtifactError, InputError
+from prudent.policy import from_bytes, to_bytes
 from prudent_service.registry.catalog import Version
 from prudent_service.registry.database import Database
 from prudent_service.registry.models import add_version, read_artifact
 
 
 def store_policy(database: Database, policy: Policy, *, promote: bool = False) -> Version:
-    return add_version(database, policy.problem.name, artifact.to_bytes(policy), policy.describe(), promote=promote)
+    return add_version(database, policy.problem.name, to_bytes(policy), policy.describe(), promote=promote)
 
 
 def load_policy(database: Database, stored: Version, *, check: bool = False) -> Policy:
     """The stored policy, or an ArtifactError that names the version. With `check`, it has also answered a case."""
     try:
-        policy = artifact.from_bytes(read_artifact(database, stored))
+        policy = from_bytes(read_artifact(database, stored))
         if check:
             check_policy(policy)
     except ArtifactError as error:

@@ -1,8 +1,8 @@
 """`python -m prudent_service.precompile` fills the kernel cache, so that an image's first user does not wait."""
 
 from prudent import fit, simulate
-from prudent.warmup import warm_up
-from prudent_service.cli.train import LEARNERS
+from prudent.learners.table import LEARNERS
+from prudent.prescribing.warmup import warm_up
 
 ROWS = 300
 

@@ -12,10 +12,10 @@ from benchmarks.paper import baselines
 from benchmarks.paper.methods import LEARNERS, Draw, prescribe
 from benchmarks.problems import PROBLEMS
 from benchmarks.problems.scenario import Array, Scenario
-from prudent.deciding import Decider
-from prudent.sample import Sample
-from prudent.training.tabulating import prescribe_from_table
-from prudent.workers import Threads
+from prudent.encoding.sample import Sample
+from prudent.prescribing.deciding import Decider
+from prudent.runtime.workers import Threads
+from prudent.training.tuning.tabulating import prescribe_from_table
 
 # The covariates hardly move the best prices, so nearly all the luck is in the history and few cases are needed.
 PRICING_CASES = 10

@@ -11,25 +11,26 @@ import numpy as np
 import pandas as pd
 
 from prudent import Problem
-from prudent.data import Encoder, read_history
-from prudent.deciding import Decider
-from prudent.sample import Sample
+from prudent.encoding.encoder import Encoder
+from prudent.encoding.sample import Sample
+from prudent.learners.job import Fitted, Job
+from prudent.prescribing.deciding import Decider
+from prudent.runtime.workers import Threads, Workers
 from prudent.support.fitting import default_min_support, fit_support
-from prudent.training.learners import Fitted, Learner
+from prudent.tables import read_history
 from prudent.training.options import Options
-from prudent.training.samples import encode_history
-from prudent.training.trials import situation_of
-from prudent.training.tuning import Validation, tune
-from prudent.workers import Threads, Workers
+from prudent.training.replaying import situation_of
+from prudent.training.splitting import encode_history
+from prudent.training.tuning.validation import Validation, tune
 
 LEARNERS = ("tree", "forest", "lasso")
 
 
 @dataclass(frozen=True)
-class _RememberingLearner(Learner):
+class _RememberingJob(Job):
     fits: dict[str, Fitted] = field(default_factory=dict)
 
-    def fit(self, sample: Sample, settings: dict[str, Any], workers: Workers, recipe: Any = None) -> Fitted:
+    def fit(self, sample: Sample, settings: dict[str, Any], workers: Workers) -> Fitted:
         # A draw has two samples, all its rows and those that tuning keeps, and their lengths differ.
         key = repr((len(sample), settings))
         if key not in self.fits:
@@ -45,13 +46,13 @@ class Draw:
         self.sample = encode_history(problem, self._encoder, history, np.arange(len(history)))
         share = default_min_support(len(history)) / len(history)
         support = fit_support(self.sample, share, seed, Threads()).support
-        self._learners = {name: _RememberingLearner(problem, name, seed) for name in LEARNERS}
+        self._learners = {name: _RememberingJob(problem, name, seed) for name in LEARNERS}
         self.validation = Validation.of(self._learners["tree"], self._options("tree", True, {}), support, self.sample)
 
     def train(self, name: str, penalised: bool, given: dict[str, Any]) -> tuple[Decider, dict[str, Any]]:
         """Settings that are not `given` are tuned. The direct method differs only in having both weights fixed at 0."""
         learner, options = self._learners[name], self._options(name, penalised, given)
-        settings, weights = tune(replace(self.validation, learner=learner, options=options), Threads())
+        settings, weights = tune(replace(self.validation, job=learner, options=options), Threads())
         model, none_held = learner.fit(self.sample, settings, Threads()).model, np.zeros(self.sample.z.shape[1], bool)
         return Decider(self._problem, model, self.validation.support, np.array(weights), False, none_held), settings
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from benchmarks.paper import draws
 from benchmarks.paper.draws import Result
-from prudent.workers import single_threaded_algebra
+from prudent.runtime.workers import single_threaded_algebra
 
 EXPERIMENTS = {
     each.__name__: each for each in (draws.pricing, draws.pricing_free, draws.warfarin, draws.warfarin_noisy)

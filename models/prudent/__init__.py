@@ -19,10 +19,9 @@ from prudent.results import Case, Curve, Evaluation, Notice, Prescription
 from prudent.theory import generalization_bound, regret_bound
 
 if TYPE_CHECKING:
-    from prudent.artifact import load
-    from prudent.policy import Policy
+    from prudent.fitting import fit
+    from prudent.policy import Policy, load
     from prudent.problem import Problem
-    from prudent.training.pipeline import fit
 
 __all__ = [
     "ArtifactError",
@@ -47,7 +46,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that `prudent --help` loads no numerical library.
-_HOMES = {"Policy": "policy", "Problem": "problem", "fit": "training.pipeline", "load": "artifact"}
+_HOMES = {"Policy": "policy", "Problem": "problem", "fit": "fitting", "load": "policy"}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,44 +5,33 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from prudent import pool
-from prudent.answers import Answers
-from prudent.arrays import Floats
-from prudent.data.encoder import Encoder
-from prudent.deciding import Bounds, Decided, Decider, Situation, is_supported, tidy
+from prudent.encoding.encoder import Encoder
 from prudent.errors import DeadlineError, InputError, LimitError, PrudentError, suggest
+from prudent.prescribing.answers import Answers
+from prudent.prescribing.deciding import Bounds, Decided, Decider, Situation, is_supported, tidy
+from prudent.prescribing.trained import Provenance, Trained
 from prudent.problem import Problem
 from prudent.problem.decision import finite_number
 from prudent.results import Case, Curve, Evaluation, Notice, Prescription
+from prudent.runtime import pool
+from prudent.runtime.arrays import Floats
 from prudent.solvers.region import contains
+from prudent.storage.artifact import read_artifact, write_artifact
+from prudent.storage.container import read_file, write_file
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from prudent.workers import Progress
+    from prudent.runtime.workers import Progress
 
 MAX_CURVE_POINTS = 1001
 # Training warnings that bear on every answer, and so are repeated in each.
 LASTING = {"few_rows", "constant_decision", "determined_decision", "outcome_leak", "no_benefit", "worse_than_logged"}
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """How a policy came about."""
-
-    learner: str
-    settings: dict[str, Any]
-    min_support: int
-    rows: int
-    data_fingerprint: str
-    misfit: float
-    evaluation: Evaluation | None
-    warnings: list[Notice]
 
 
 class Policy:
@@ -114,7 +103,7 @@ class Policy:
         `bounds` and `constraints` can only tighten the problem's own.
         """
         if hasattr(covariates, "columns"):
-            from prudent.frames import answers_frame
+            from prudent.prescribing.frames import answers_frame
 
             cases = [Case(case, bounds, constraints) for case in self._encoder.cases(covariates)]
             return answers_frame(self.problem, self.prescribe_many(cases, deadline=deadline), covariates.index)
@@ -148,7 +137,7 @@ class Policy:
             notices.append(
                 Notice("infeasible_decision", "decision", "This decision breaks a bound, step or constraint.")
             )
-        return self._answers.prescription(situation, Decided(z, False, is_supported(situation.habit, z)), notices)
+        return self._answers.prescription(situation, Decided(z, False, is_supported(situation.propensity, z)), notices)
 
     def curve(
         self,
@@ -196,9 +185,7 @@ class Policy:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the policy for `load`. The file holds encoded training rows, so it is as sensitive as the data."""
-        from prudent.artifact import save
-
-        save(self, path)
+        write_file(path, to_bytes(self))
 
     def _situation(
         self, covariates: Mapping[str, Any], bounds: Bounds | None, constraints: Sequence[str] | None
@@ -227,3 +214,16 @@ class Policy:
             if np.isnan(value):
                 raise InputError(f"'decision' lacks '{name}'.", code="missing_decision", field=f"decision.{name}")
         return z
+
+
+def load(path: str | os.PathLike[str]) -> Policy:
+    """Open a policy that `Policy.save` or `prudent models export` wrote."""
+    return from_bytes(read_file(path))
+
+
+def to_bytes(policy: Policy) -> bytes:
+    return write_artifact(Trained(policy._encoder, policy._decider, policy._provenance))
+
+
+def from_bytes(content: bytes) -> Policy:
+    return Policy(*read_artifact(content))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 
@@ -48,15 +48,19 @@ class Prescription:
     """A decision and its predicted consequences. Every number is finite."""
 
     decision: dict[str, float]
-    predicted_cost: float
-    variance: float
-    bias: float
-    penalized_cost: float
+    predicted_cost: float = field(metadata={"description": "What is minimised: the negative of a `maximize` formula."})
+    variance: float = field(metadata={"description": "The variance of the predicted cost."})
+    bias: float = field(
+        metadata={"description": "The distance, in standardised units, to the past cases behind the prediction."}
+    )
+    penalized_cost: float = field(
+        metadata={"description": "predicted_cost + variance_weight * sqrt(variance) + bias_weight * bias"}
+    )
     objective: ObjectiveEstimate
     predicted_outcomes: dict[str, float]
     usual: Usual
-    supported: bool
-    optimal: bool
+    supported: bool = field(metadata={"description": "Whether similar past cases bear this decision out."})
+    optimal: bool = field(metadata={"description": "True only when the optimum is proven."})
     warnings: list[Notice]
 
 

@@ -32,8 +32,8 @@ def pricing(rows: int = 2000, seed: int = 0) -> Simulation:
     weekend = rng.random(rows) < 2 / 7
     unit_cost = rng.uniform(0.8, 1.4, rows).round(2)
 
-    habit = 1.9 + unit_cost + 0.04 * (temperature - 20)
-    small = (habit + rng.normal(0, 0.6, rows)).clip(1.5, 7).round(2)
+    usual = 1.9 + unit_cost + 0.04 * (temperature - 20)
+    small = (usual + rng.normal(0, 0.6, rows)).clip(1.5, 7).round(2)
     large = (small + 1.1 + rng.normal(0, 0.45, rows)).clip(2, 9).round(2)
 
     visitors = 260 * np.exp(0.03 * (temperature - 20)) * np.where(weekend, np.array([0.6, 1.5, 0.8])[site], 1)

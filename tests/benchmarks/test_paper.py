@@ -26,7 +26,7 @@ def test_shared_work_gives_the_decisions_of_fit(problem):
 
 def test_a_second_run_reads_the_stored_draws(tmp_path, monkeypatch):
     sizes = [plan.Size("pricing", 60, True)]
-    monkeypatch.setattr("prudent.training.learners.FOREST_TREES", 4)
+    monkeypatch.setattr("prudent.learners.forest.FOREST_TREES", 4)
     first = plan.run(sizes, 2, 2, tmp_path)
     monkeypatch.setitem(plan.EXPERIMENTS, "pricing", None)
     assert plan.run(sizes, 2, 2, tmp_path) == first

@@ -10,8 +10,9 @@ from scipy.optimize import LinearConstraint, milp
 
 from examples import pricing_history, warfarin_history
 from prudent import simulate
-from prudent.data import Encoder, read_cases, read_history, read_table
+from prudent.encoding.encoder import Encoder
 from prudent.problem import Problem, feasible_set
+from prudent.tables import read_cases, read_history, read_table
 
 EXAMPLES = Path(pricing_history.__file__).parent
 

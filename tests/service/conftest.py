@@ -3,7 +3,7 @@
 import pytest
 
 from tests.service.harness import Server, store
-from tests.service.samples import DOSING, PRICING, quick_fit
+from tests.service.simulations import DOSING, PRICING, quick_fit
 
 
 @pytest.fixture(scope="session")

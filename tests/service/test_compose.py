@@ -12,7 +12,7 @@ import sys
 import yaml
 
 from tests.service.harness import HOST, PRUDENT, ROOT, Server, environment, run
-from tests.service.samples import ASK_DOSE, DOSING, QUICK_OPTIONS, assert_problem, write_training_files
+from tests.service.simulations import ASK_DOSE, DOSING, QUICK_OPTIONS, assert_problem, write_training_files
 
 COMPOSE = (ROOT / "docker-compose.yml").read_text()
 DOCKERFILE = (ROOT / "Dockerfile").read_text()

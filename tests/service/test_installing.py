@@ -12,7 +12,7 @@ import zipfile
 import pytest
 
 from tests.service.harness import PATIENCE, ROOT, Server, environment, run, wait_until
-from tests.service.samples import ASK_PRICE, PRICING, write_training_files
+from tests.service.simulations import ASK_PRICE, PRICING, write_training_files
 from tests.service.test_compose import DOCKERFILE, instruction
 
 pytestmark = pytest.mark.ci

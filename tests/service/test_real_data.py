@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.problems import PROBLEMS
 from tests.service.harness import ROOT, Server
-from tests.service.samples import QUICK_OPTIONS
+from tests.service.simulations import QUICK_OPTIONS
 
 pytestmark = pytest.mark.ci
 

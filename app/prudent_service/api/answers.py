@@ -13,7 +13,7 @@ from pydantic_core import to_json
 from prudent.errors import PrudentError
 from prudent.results import Case, Curve, Prescription
 from prudent_service.api import requests
-from prudent_service.api.problems import input_error, problem_of
+from prudent_service.api.failures import failure_of, input_error
 from prudent_service.serving.cache import Loaded
 
 
@@ -78,7 +78,7 @@ def prescribe_batch(job: Job, asked: requests.BatchRequest) -> bytes:
         result = next(results) if isinstance(case, Case) else case
         if isinstance(result, PrudentError):
             job.errors[result.code] = job.errors.get(result.code, 0) + 1
-            replies.append(orjson.dumps({"error": problem_of(result)}))
+            replies.append(orjson.dumps({"error": failure_of(result)}))
         else:
             # Each case is recorded as the single request that would reproduce it.
             replies.append(job.write(result, to_json({"model": asked.model, **given}) if job.auditing else b""))

@@ -14,10 +14,10 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
+from prudent_service.api.failures import failure, failure_response
 from prudent_service.api.intake import trace_of
 from prudent_service.api.openapi import describe_api
 from prudent_service.api.operations import OPERATIONS
-from prudent_service.api.problems import problem, problem_response
 from prudent_service.api.tracing import Tracing
 from prudent_service.console import console_routes
 from prudent_service.serving.worker import Worker
@@ -82,6 +82,6 @@ def create_app() -> Shortcut:
 async def _no_such_route(request: Request, error: Exception) -> Response:
     assert isinstance(error, HTTPException)
     code = trace_of(request).code = "method_not_allowed" if error.status_code == 405 else "not_found"
-    response = problem_response(problem(error.status_code, code, f"{error.detail}. The routes are listed at /docs."))
+    response = failure_response(failure(error.status_code, code, f"{error.detail}. The routes are listed at /docs."))
     response.headers.update(error.headers or {})
     return response

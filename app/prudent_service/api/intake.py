@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from starlette.requests import ClientDisconnect, Request
 
 from prudent.errors import DeadlineError
-from prudent_service.api.problems import input_error
+from prudent_service.api.failures import input_error
 from prudent_service.api.requests import MAX_BODY_BYTES, Body
 from prudent_service.api.tracing import Trace
 from prudent_service.errors import BodyTooLargeError
@@ -27,7 +27,7 @@ def trace_of(request: Request) -> Trace:
 
 
 async def admit(trace: Trace, *, admin: bool = False) -> Key | None:
-    key = await authorize(trace.worker.mirror, trace.worker.settings, trace.secret, admin=admin)
+    key = await authorize(trace.worker.replica, trace.worker.settings, trace.secret, admin=admin)
     trace.key_id = key.id if key else None
     return key
 

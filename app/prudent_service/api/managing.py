@@ -24,8 +24,8 @@ async def list_models(request: Request) -> Response:
     """Every model, with its versions and aliases."""
     trace = trace_of(request)
     await admit(trace)
-    await trace.worker.mirror.catch_up()
-    return _json(trace.worker.mirror.catalog.summary())
+    await trace.worker.replica.catch_up()
+    return _json(trace.worker.replica.catalog.summary())
 
 
 async def get_model(request: Request, model: str) -> Response:
@@ -33,7 +33,7 @@ async def get_model(request: Request, model: str) -> Response:
     trace = trace_of(request)
     loaded = await _admit_and_load(trace, model)
     name = loaded.stored.name
-    siblings = trace.worker.mirror.catalog.models.get(name, Model(name))
+    siblings = trace.worker.replica.catalog.models.get(name, Model(name))
     return _json({**siblings.summary(), "version": loaded.stored.version, **loaded.policy.describe()})
 
 
@@ -50,11 +50,11 @@ async def set_alias(request: Request, name: str, alias: str) -> Response:
     await admit(trace, admin=True)
     asked = parse(AliasRequest, await read_body(request, trace.started + worker.singles.seconds))
     check_alias(alias)
-    stored = await worker.mirror.find(f"{name}@{asked.version}")
+    stored = await worker.replica.find(f"{name}@{asked.version}")
     trace.model = str(stored)
     await worker.cache.load(stored, trace.started + worker.batches.seconds)
     await asyncio.to_thread(move_alias, worker.database, alias, stored)
-    await worker.mirror.catch_up()
+    await worker.replica.catch_up()
     return _json({"name": stored.name, "alias": alias, "version": stored.version})
 
 
@@ -77,9 +77,9 @@ async def check_liveness(request: Request) -> Response:
 async def check_readiness(request: Request) -> Response:
     """Whether requests can be answered. With auditing on, that needs the database."""
     worker = trace_of(request).worker
-    if not worker.mirror.filled or (worker.auditor and not worker.mirror.reachable):
+    if not worker.replica.filled or (worker.auditor and not worker.replica.reachable):
         raise DatabaseError("Not ready: the registry cannot be reached.")
-    return _json({"status": "ok", "database": "up" if worker.mirror.reachable else "down"})
+    return _json({"status": "ok", "database": "up" if worker.replica.reachable else "down"})
 
 
 async def get_metrics(request: Request) -> Response:

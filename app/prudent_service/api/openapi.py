@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from prudent_service.api import problems, replies
+from prudent_service.api import failures, replies
 from prudent_service.api.model_openapi import add_examples, reference_to
 from prudent_service.api.operations import OPERATIONS, Operation
 from prudent_service.registry.catalog import ALIAS_PATTERN
@@ -45,7 +45,7 @@ class _Schemas(GenerateJsonSchema):
 
 
 def describe_api(root_path: str = "") -> dict[str, Any]:
-    shapes: set[type[BaseModel]] = {replies.Problem}
+    shapes: set[type[BaseModel]] = {replies.Failure}
     shapes.update(shape for each in OPERATIONS for shape in (each.body, each.reply) if isinstance(shape, type))
     _, schemas = models_json_schema(
         [(shape, "validation") for shape in sorted(shapes, key=str)],
@@ -103,8 +103,8 @@ def _describe_parameter(name: str) -> dict[str, Any]:
 
 
 def _describe_error(status: int) -> dict[str, Any]:
-    described = {"description": ERRORS[status], "content": {problems.MEDIA_TYPE: {"schema": reference_to("Problem")}}}
-    if headers := problems.HEADERS.get(status):
+    described = {"description": ERRORS[status], "content": {failures.MEDIA_TYPE: {"schema": reference_to("Problem")}}}
+    if headers := failures.HEADERS.get(status):
         described["headers"] = {name: {"schema": {"type": "string"}, "example": text} for name, text in headers.items()}
     return described
 

@@ -45,24 +45,24 @@ async def curve(request: Request) -> Response:
 async def _answer(request: Request, shape: type[AskedT], work: Callable[[answers.Job, AskedT], bytes]) -> Response:
     trace = trace_of(request)
     worker = trace.worker
-    lane = worker.batches if issubclass(shape, requests.BatchRequest) else worker.singles
-    deadline = trace.started + lane.seconds
+    queue = worker.batches if issubclass(shape, requests.BatchRequest) else worker.singles
+    deadline = trace.started + queue.seconds
     await admit(trace)
-    lane.check_room()
+    queue.check_room()
     # A place is taken only once the body is in, so that slow senders cannot fill the queue.
     body = await read_body(request, deadline)
-    places = lane.enter(len(body))
+    places = queue.enter(len(body))
     try:
         small = len(body) <= PARSE_ON_LOOP_BYTES
-        asked = parse(shape, body) if small else await lane.run(lambda: parse(shape, body), deadline)
+        asked = parse(shape, body) if small else await queue.run(lambda: parse(shape, body), deadline)
         job = answers.Job(await worker.cache.get(asked.model, deadline), body, deadline, worker.auditor is not None)
         trace.model = str(job.loaded.stored)
-        reply = await lane.run(lambda: work(job, asked), deadline)
+        reply = await queue.run(lambda: work(job, asked), deadline)
         route = request.scope["route"].path
         if worker.auditor and job.audited:
-            await worker.auditor.commit(_audit_records(job, trace, route), lane.seconds)
+            await worker.auditor.commit(_audit_records(job, trace, route), queue.seconds)
     finally:
-        lane.leave(places)
+        queue.leave(places)
     trace.count_answers = partial(_count, job, worker.metrics, route)
     return Response(reply, media_type="application/json")
 

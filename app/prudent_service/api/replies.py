@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_type_hints
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, create_model
 from typing_extensions import TypeAliasType
 
-from prudent.results import CurvePoint, Evaluation, Interval, Notice, ObjectiveEstimate
+from prudent import results
+from prudent.results import Evaluation, Interval, Notice
 from prudent_service.api.requests import Decision, DecisionName
 
 Outcomes = TypeAliasType("Outcomes", Annotated[dict[str, float], Field(description="The mean of each outcome.")])
@@ -16,7 +18,7 @@ Aliases = TypeAliasType("Aliases", Annotated[dict[str, int], Field(description="
 JsonObject = TypeAliasType("JsonObject", dict[str, Any])
 
 
-class Problem(BaseModel):
+class Failure(BaseModel):
     """An error, as in RFC 9457."""
 
     type: str
@@ -27,6 +29,11 @@ class Problem(BaseModel):
     field: str | None = Field(description="The input at fault, where there is one.")
 
 
+# Generated clients know it by the RFC's name.
+Failure.__name__ = Failure.__qualname__ = "Problem"
+Failure.model_rebuild(force=True)
+
+
 class ModelVersion(BaseModel):
     """One immutable version of a model."""
 
@@ -34,53 +41,33 @@ class ModelVersion(BaseModel):
     version: int
 
 
-class Usual(BaseModel):
-    """What past decision makers would have chosen."""
-
-    decision: Decision
-    predicted_cost: float
-
-
 class Answer(BaseModel):
     id: str = Field(description="Names the audit record, when auditing is on.")
     model: ModelVersion
 
 
-class Prescription(Answer):
-    """A decision and its predicted consequences."""
+def _reply(result: type, base: type[BaseModel], **named_types: Any) -> Any:
+    """The engine's result, with named types where a model's own description narrows them."""
+    types = get_type_hints(result) | named_types
+    shape: Any = {each.name: (types[each.name], Field(**each.metadata)) for each in fields(result)}
+    return create_model(result.__name__, __base__=base, __doc__=result.__doc__, __module__=__name__, **shape)
 
-    decision: Decision
-    predicted_cost: float = Field(description="What is minimised: the negative of a `maximize` formula.")
-    variance: float = Field(description="The variance of the predicted cost.")
-    bias: float = Field(description="The distance, in standardised units, to the past cases behind the prediction.")
-    penalized_cost: float = Field(description="predicted_cost + variance_weight * sqrt(variance) + bias_weight * bias")
-    objective: ObjectiveEstimate
-    predicted_outcomes: Outcomes
-    usual: Usual
-    supported: bool = Field(description="Whether similar past cases bear this decision out.")
-    optimal: bool = Field(description="True only when the optimum is proven.")
-    warnings: list[Notice]
+
+Usual = _reply(results.Usual, BaseModel, decision=Decision)
+Prescription = _reply(results.Prescription, Answer, decision=Decision, predicted_outcomes=Outcomes, usual=Usual)
+Curve = _reply(results.Curve, Answer, along=DecisionName, decision=Decision)
 
 
 class FailedCase(BaseModel):
     """Stands in the place of a case that could not be answered."""
 
-    error: Problem
+    error: Failure
 
 
 class BatchReply(BaseModel):
     """A result for each case, in order."""
 
-    results: list[Prescription | FailedCase]
-
-
-class Curve(Answer):
-    """The cost along one decision, with the others held as in `decision`."""
-
-    along: DecisionName
-    decision: Decision
-    points: list[CurvePoint]
-    warnings: list[Notice]
+    results: list[Prescription | FailedCase]  # type: ignore[valid-type]
 
 
 class VersionSummary(BaseModel):

@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from prudent.errors import PrudentError
-from prudent_service.api.problems import problem, problem_of, problem_response
+from prudent_service.api.failures import failure, failure_of, failure_response
 from prudent_service.errors import DatabaseError
 from prudent_service.serving.logs import describe_exception
 from prudent_service.serving.worker import Worker
@@ -62,16 +62,16 @@ class Tracing:
             pass
         except Exception as error:
             if isinstance(error, PrudentError):
-                content = problem_of(error)
+                content = failure_of(error)
             else:
-                content = problem(500, "internal_error", f"Prudent failed. Its log has request {trace.request_id}.")
+                content = failure(500, "internal_error", f"Prudent failed. Its log has request {trace.request_id}.")
             if isinstance(error, DatabaseError) or not isinstance(error, PrudentError):
                 self._worker.log.event(
                     logging.ERROR, "failure", request_id=trace.request_id, **describe_exception(error)
                 )
             trace.code = content["code"]
             if trace.status is None:
-                await problem_response(content)(scope, receive, send_traced)
+                await failure_response(content)(scope, receive, send_traced)
         self._finish(scope, trace)
 
     def _begin(self, headers: dict[bytes, bytes]) -> Trace:

@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from prudent.data import ColumnSummary
-from prudent.data.headers import absent, locate, name_key
 from prudent.errors import DataError, InputError
 from prudent.problem import Problem, names_in, parse
+from prudent.tables import ColumnSummary
+from prudent.tables.headers import absent, locate, name_key
 
 _UNUSABLE = {"identifier": "looks like an identifier", "text": "looks like free text", "empty": "is empty"}
 _LABEL_NAME = re.compile(r"(?i)(?<![a-z])(id|code|zip|postcode|store|shop|site|branch|region|sku|type|group)$")

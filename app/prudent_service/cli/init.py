@@ -38,7 +38,7 @@ def init(source: Source, name: str | None, out: Path | None, **roles: Any) -> No
         raise click.UsageError("Give --maximize or --minimize, not both.")
     if out and out.is_file():
         raise InputError(f"{out} exists already. Remove it, or give another --out.")
-    from prudent.data import describe_columns, table_notices
+    from prudent.tables import describe_columns, table_notices
     from prudent_service.cli.draft import Roles, draft_problem
 
     table = source.table()

@@ -125,7 +125,7 @@ def export(model: str, file: Path) -> None:
 @json_option
 def import_model(file: str, promote: bool, as_json: bool) -> None:
     """Check an exported or saved model, and store it as the next version of its name."""
-    from prudent.artifact import from_bytes
+    from prudent.policy import from_bytes
     from prudent_service.policies import check_policy
     from prudent_service.registry.schema import open_registry
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from prudent import Policy
-    from prudent.data import CaseBatch
+    from prudent.tables import CaseBatch
 
 Result = Prescription | PrudentError
 
@@ -40,8 +40,8 @@ def prescribe(model: str, source: Source, out: Path | None, jobs: int | None, sc
     MODEL is name, name@3 or name@alias. Each row comes back as it was typed, followed by its decisions. A row that
     cannot be answered gets the reason under `error`, and spoils no other.
     """
-    from prudent import pool
-    from prudent.frames import answers_frame
+    from prudent.prescribing.frames import answers_frame
+    from prudent.runtime import pool
 
     write = writer_for(out)
     stored, policy = open_model(model)
@@ -78,9 +78,9 @@ def _answer(
             yield [Case(case) for case in batch.cases if not isinstance(case, PrudentError)]
 
     if scheduler:
-        from prudent.cluster import prescribe_batches
+        from prudent.runtime.dask_workers import stream_from
 
-        answers = prescribe_batches(policy, readable(), scheduler)
+        answers = stream_from(scheduler, type(policy).prescribe_many, policy, readable())
     else:
         answers = map(policy.prescribe_many, readable())
     for results in answers:

@@ -12,7 +12,7 @@ import click
 if TYPE_CHECKING:
     import pandas as pd
 
-    from prudent.data import CaseBatch
+    from prudent.tables import CaseBatch
 
 Command = Callable[..., None]
 
@@ -35,14 +35,14 @@ class Source:
     reader_options: dict[str, Any]
 
     def table(self) -> pd.DataFrame:
-        from prudent.data import ReadOptions, read_table
+        from prudent.tables import ReadOptions, read_table
         from prudent_service.cli.queries import query_table
 
         origin = query_table(self.data, self.query) if self.query else self.data
         return read_table(origin, ReadOptions(**self.reader_options))
 
     def cases(self, schema: list[dict[str, Any]]) -> Iterator[CaseBatch]:
-        from prudent.data import ReadOptions, read_cases
+        from prudent.tables import ReadOptions, read_cases
         from prudent_service.cli.queries import query_frames
 
         origin = query_frames(self.data, self.query) if self.query else self.data

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from prudent.learners.table import LEARNERS
 from prudent_service.cli.options import (
     jobs_option,
     json_option,
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from prudent_service.registry.catalog import Version
     from prudent_service.registry.database import Database
 
-LEARNERS = ["auto", "tree", "forest", "boosted", "ols", "ridge", "lasso"]
 WEIGHT = click.FloatRange(min=0)
 
 
@@ -51,7 +51,7 @@ def _typed(text: str) -> float | str:
 @click.command()
 @click.argument("problem_file", metavar="PROBLEM", type=click.Path(path_type=Path))
 @data_option("The history, one past case a row.")
-@click.option("--learner", type=click.Choice(LEARNERS), default="auto", show_default=True)
+@click.option("--learner", type=click.Choice(list(LEARNERS)), default="auto", show_default=True)
 @click.option("--variance-weight", type=WEIGHT, metavar="X", help="The penalty on uncertainty. Tuned if absent.")
 @click.option("--bias-weight", type=WEIGHT, metavar="X", help="The penalty on distance from the data. Tuned if absent.")
 @click.option("--tuning", type=click.Choice(["validation", "theory"]), default="validation", show_default=True)

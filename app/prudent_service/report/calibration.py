@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent import InputError, Policy, Prescription
-from prudent.arrays import Floats
-from prudent.cost.shape import Cost
+from prudent.problem.cost.shape import Cost
+from prudent.runtime.arrays import Floats
 from prudent_service.report.axis import Axis
 from prudent_service.report.rows import Rows
 

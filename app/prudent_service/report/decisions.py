@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent import Policy
-from prudent.arrays import Floats
 from prudent.problem import Decision
+from prudent.runtime.arrays import Floats
 from prudent_service.report.axis import Axis
 from prudent_service.report.rows import Prescribed
 

@@ -10,7 +10,7 @@ import jinja2
 import pandas as pd
 
 from prudent import Evaluation, Policy
-from prudent.workers import Progress
+from prudent.runtime.workers import Progress
 from prudent_service.figures import figure
 from prudent_service.report.axis import Axis
 from prudent_service.report.calibration import calibrate

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from prudent import Case, DataError, Policy, Prescription, PrudentError
-from prudent.arrays import Floats
-from prudent.data import History, read_history
-from prudent.data.case_reader import frame_cases
+from prudent.runtime.arrays import Floats
+from prudent.tables import History, read_history
+from prudent.tables.case_reader import frame_cases
 
 MOST_ROWS = 2000
 

@@ -18,7 +18,7 @@ from prudent_service.registry.catalog import LIVE, Version
 from prudent_service.registry.database import Database
 from prudent_service.serving.logs import JsonLog, describe_exception
 from prudent_service.serving.metrics import Metrics
-from prudent_service.serving.mirror import Mirror
+from prudent_service.serving.replica import Replica
 
 # A refused artifact is tried again this often, in case it has been restored from a backup.
 RETRY_SECONDS = 30.0
@@ -39,8 +39,10 @@ class Loaded:
 class ModelCache:
     """The least recently used model goes first. One that alone exceeds the budget is kept, alone."""
 
-    def __init__(self, database: Database, mirror: Mirror, budget_bytes: float, log: JsonLog, metrics: Metrics) -> None:
-        self._database, self._mirror, self._budget = database, mirror, budget_bytes
+    def __init__(
+        self, database: Database, replica: Replica, budget_bytes: float, log: JsonLog, metrics: Metrics
+    ) -> None:
+        self._database, self._replica, self._budget = database, replica, budget_bytes
         self._log, self._metrics = log, metrics
         self._loader = ThreadPoolExecutor(2, "load")
         self._loaded: OrderedDict[Identity, Loaded] = OrderedDict()
@@ -49,7 +51,7 @@ class ModelCache:
         self._behind: dict[str, Identity] = {}  # what each name@alias answers with in this worker
 
     async def get(self, reference: str, deadline: float) -> Loaded:
-        stored = await self._mirror.find(reference)
+        stored = await self._replica.find(reference)
         identity = _identity(stored)
         tag = reference.partition("@")[2] or LIVE
         if not tag.isdigit():
@@ -81,7 +83,7 @@ class ModelCache:
 
     def follow_catalog(self) -> None:
         """Follow the aliases that moved, load new live models while there is room, and drop deleted ones."""
-        catalog = self._mirror.catalog
+        catalog = self._replica.catalog
         for alias in list(self._behind):
             try:
                 self._steer(alias, catalog.find(alias))
@@ -109,7 +111,7 @@ class ModelCache:
     def _needs_loading(self, stored: Version) -> bool:
         identity = _identity(stored)
         known = identity in self._loaded or identity in self._loading or self._refusal(stored)
-        return self._mirror.reachable and not known
+        return self._replica.reachable and not known
 
     def _refusal(self, stored: Version) -> ArtifactError | None:
         until, refusal = self._refused.get(_identity(stored), (0.0, None))

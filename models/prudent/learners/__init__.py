@@ -1,1 +1,1 @@
-"""The learners. Each says the cost, its variance and its bias at any covariates and decisions."""
+"""The learners. Each fits however it likes, and returns one of the forms in `prudent.scoring`."""

@@ -3,63 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.special import fdtrc
 
-from prudent.arrays import Floats, Ints, require, require_shape
-from prudent.cost.program import expected_cost, new_registers
-from prudent.cost.shape import Cost
-from prudent.learners.forest_surface import ForestSurface, Leaves, leaf_deviations
-from prudent.learners.growing import Binned, Grown, Rules, bin_inputs, grow, leaf_means
+from prudent.encoding.sample import Sample, spread_of
+from prudent.learners.growing import Binned, Rules, bin_inputs, grow, leaf_means
+from prudent.learners.job import Fitted, Job, Settings
 from prudent.learners.linear import LOCAL_NOISE_LEVEL, covariance_root, targets_of
-from prudent.learners.trees import Trees, check_trees, fix_trees, join_trees
 from prudent.problem import Problem
-from prudent.sample import Sample, spread_of
-from prudent.workers import Workers
+from prudent.problem.cost.program import expected_cost, new_registers
+from prudent.problem.cost.shape import Cost
+from prudent.runtime.arrays import Floats, Ints
+from prudent.runtime.workers import Workers
+from prudent.scoring.forest import Forest
+from prudent.scoring.forest_surface import Leaves
+from prudent.scoring.trees import Grown, join_trees
 
 # A forest's trees each draw at most this many rows, which bounds the model's size.
 MAX_TREE_ROWS = 100_000
 TREES_PER_TASK = 10
-
-
-@dataclass(frozen=True)
-class Forest:
-    kind: ClassVar[str] = "forest"
-
-    target: str
-    trees: Trees
-    leaves: Leaves
-    center: Floats
-    scale: Floats
-
-    @cached_property
-    def _deviations(self) -> Floats:
-        return leaf_deviations(self.leaves)
-
-    def at(self, x: Floats, numbers: Floats, cost: Cost) -> ForestSurface:
-        offsets = np.zeros(len(self.leaves.noise))
-        trees = fix_trees(self.trees, x)
-        return ForestSurface(
-            trees, self.leaves, self._deviations, x, offsets, cost.program, numbers, self.center, self.scale
-        )
-
-    def check(self, covariates: int, cost: Cost) -> None:
-        leaves, p, q = self.leaves, len(cost.decisions), len(cost.outcomes)
-        rows, count = len(leaves.noise), len(leaves.means)
-        check_trees(self.trees, covariates + p, count)
-        require(len(self.trees.roots) > 0, "trees")
-        require_shape(leaves.starts, count + 1)
-        require(leaves.starts[0] == 0 and np.diff(leaves.starts) > 0, "leaf sizes")
-        require_shape(leaves.members, leaves.starts[-1])
-        require((leaves.members >= 0) & (leaves.members < rows), "leaf rows")
-        require_shape(leaves.means, count, q)
-        require_shape(leaves.inputs, rows, covariates + p)
-        require_shape(leaves.outcomes, rows, q)
-        require_shape(leaves.noise, rows)
-        require_shape(leaves.noise_root, q, q)
+FOREST_TREES = 100
 
 
 @dataclass(frozen=True)
@@ -70,6 +35,18 @@ class _Plan:
     rules: Rules
     rows_per_tree: int
     seed: int
+
+
+def fit(job: Job, sample: Sample, settings: Settings, workers: Workers) -> Fitted:
+    return Fitted(fit_forest(job.problem, sample, settings, job.seed, workers))
+
+
+def choices(job: Job, rows: int) -> dict[str, list[Any]]:
+    single, growth = "trees" not in job.learner.settings, max(rows / 2000, 0.1) ** 0.4
+    leaves = dict.fromkeys(max(round(leaf * growth), 1) for leaf in ([20, 5, 10, 40] if single else [3, 1, 9]))
+    split_on = [*job.targets, "both"] if len(job.targets) > 1 else job.targets
+    found: dict[str, list[Any]] = {"min_leaf": list(leaves), "target": job.targets, "split_on": split_on}
+    return found | {"noise": ["auto"]} | ({} if single else {"trees": [FOREST_TREES]})
 
 
 def fit_forest(problem: Problem, sample: Sample, settings: dict[str, Any], seed: int, workers: Workers) -> Forest:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prudent.arrays import Bytes, Floats, Ints
-from prudent.compiled import inner_kernel, kernel
+from prudent.runtime.arrays import Bytes, Floats, Ints
+from prudent.runtime.compiled import inner_kernel, kernel
+from prudent.scoring.trees import Grown
 
 MAX_BINS = 256
 
@@ -31,16 +32,6 @@ class Rules(NamedTuple):
     max_leaves: int
     tried_share: float  # the chance that a split considers a given input; the rest are tried if those all fail
     min_gain: float  # the fall in squared error that a split needs, in units of the node's variance
-
-
-class Grown(NamedTuple):
-    """Node 0 is the root. An input at or below the threshold goes to `left`, above it to `left + 1`."""
-
-    feature: Ints  # -1 at a leaf
-    threshold: Floats
-    left: Ints
-    spans: Ints  # (nodes, 4): the node's range in the reordered structure rows, then in the estimation rows
-    gain: Floats
 
 
 def bin_inputs(inputs: Floats, decisions: int) -> Binned:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
-from prudent.arrays import Floats, require_shape
-from prudent.cost.program import Shocks
-from prudent.cost.scenarios import check_shocks, fit_shocks
-from prudent.cost.shape import Cost
-from prudent.learners.linear_surface import LinearSurface, fix_terms
-from prudent.learners.nearest import MAX_ANCHORS, check_anchors, neighbours_of
+from prudent.encoding.sample import Sample, deal_folds, some_rows, spread_of
+from prudent.learners.job import Fitted, Job, Settings
 from prudent.problem import Problem
-from prudent.sample import Sample, deal_folds, some_rows, spread_of
+from prudent.problem.cost.scenarios import fit_scenarios
+from prudent.problem.cost.shape import Cost
+from prudent.runtime.arrays import Floats
+from prudent.runtime.workers import Workers
+from prudent.scoring.linear import Linear
+from prudent.scoring.neighbours import MAX_ANCHORS
 
 # Noise is estimated locally only when a test rejects constant noise at this level.
 LOCAL_NOISE_LEVEL = 1e-3
@@ -25,42 +25,12 @@ MAX_TESTED_ROWS = 50_000
 MIN_FREEDOM = 5.0
 
 
-@dataclass(frozen=True)
-class Linear:
-    """Terms are the covariates, the standardised decisions, then 1."""
+def fit(job: Job, sample: Sample, settings: Settings, workers: Workers) -> Fitted:
+    return Fitted(fit_linear(job.problem, sample, job.name, settings, job.seed))
 
-    kind: ClassVar[str] = "linear"
 
-    target: str
-    coefficients: Floats  # (outcomes, terms)
-    influence: Floats  # (outcomes, terms, terms); see LinearSurface
-    noise: Floats
-    shocks: Shocks
-    anchors: Floats
-    center: Floats
-    scale: Floats
-
-    def at(self, x: Floats, numbers: Floats, cost: Cost) -> LinearSurface:
-        coefficients = fix_terms(self.coefficients.reshape(*self.coefficients.shape, 1), x)
-        return LinearSurface(
-            coefficients.reshape(coefficients.shape[:2]),
-            fix_terms(self.influence, x),
-            self.noise,
-            self.shocks,
-            neighbours_of(self.anchors, x),
-            cost.program,
-            numbers,
-            self.center,
-            self.scale,
-        )
-
-    def check(self, covariates: int, cost: Cost) -> None:
-        terms, q = covariates + len(cost.decisions) + 1, len(cost.outcomes)
-        require_shape(self.coefficients, q, terms)
-        require_shape(self.influence, q, terms, terms)
-        require_shape(self.noise, q, q)
-        check_shocks(self.shocks, q)
-        check_anchors(self.anchors, terms - 1)
+def choices(job: Job, rows: int) -> dict[str, list[Any]]:
+    return {"target": job.targets, "noise": ["auto"]}
 
 
 def targets_of(problem: Problem, sample: Sample, target: str) -> Floats:
@@ -119,7 +89,7 @@ def fit_linear(problem: Problem, sample: Sample, method: str, settings: dict[str
         coefficients,
         np.ascontiguousarray(inverses @ covariance_root(meat)),
         noise,
-        fit_shocks(targets, residuals, rng),
+        fit_scenarios(targets, residuals, rng),
         np.ascontiguousarray(design[some_rows(rows, MAX_ANCHORS, rng), :-1].T),
         sample.center,
         sample.scale,

@@ -3,31 +3,15 @@
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
 from prudent.errors import ProblemError, suggest
 from prudent.problem.formula import Call, Name, Node, Number, names_in, parse_comparison, walk
+from prudent.problem.operators import OPERATORS
 
 MAX_CONSTRAINTS = 200
-
-# math.pow raises where ** would return a complex number.
-_ARITHMETIC: dict[str, Callable[..., float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": math.pow,
-    "neg": operator.neg,
-    "min": min,
-    "max": max,
-    "abs": abs,
-    "exp": math.exp,
-    "log": math.log,
-    "sqrt": math.sqrt,
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -132,7 +116,7 @@ def _accumulate(part: _Term | Node, factor: float, numbers: Mapping[str, float],
     else:
         varying, scale = part.args
         assert not isinstance(scale, _Term)
-        _accumulate(varying, _ARITHMETIC[part.op](factor, _value(scale, numbers)), numbers, row)
+        _accumulate(varying, OPERATORS[part.op].on_numbers(factor, _value(scale, numbers)), numbers, row)
 
 
 def _value(node: Node, numbers: Mapping[str, float]) -> float:
@@ -140,7 +124,7 @@ def _value(node: Node, numbers: Mapping[str, float]) -> float:
         return node.value
     if isinstance(node, Name):
         return float(numbers[node.name])
-    value = _ARITHMETIC[node.op](*[_value(argument, numbers) for argument in node.args])
+    value = OPERATORS[node.op].on_numbers(*[_value(argument, numbers) for argument in node.args])
     # min and max would swallow the NaN that an overflow leads to.
     if not math.isfinite(value):
         raise OverflowError

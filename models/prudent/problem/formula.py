@@ -9,14 +9,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from prudent.errors import LimitError, ProblemError
+from prudent.problem.operators import FUNCTIONS
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 100
 # Room for a sum and a product at every level, yet low enough for the code that walks a tree to recurse.
 _MAX_HEIGHT = 2 * MAX_NESTING + 10
 
-_UNARY_FUNCTIONS = ("abs", "exp", "log", "sqrt", "mean")
-_FOLDING_FUNCTIONS = ("min", "max")
 _RELATIONS = ("<=", ">=", "==")
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
@@ -166,10 +165,10 @@ class _Parser:
             return Name(token.text[1:-1])
         if not self.accept("("):
             return Name(token.text)
-        if token.text not in _UNARY_FUNCTIONS + _FOLDING_FUNCTIONS:
+        if token.text not in FUNCTIONS:
             raise ProblemError(
                 f"Unknown function '{token.text[:80]}' at position {token.position}. The functions are "
-                f"{', '.join(sorted(_UNARY_FUNCTIONS + _FOLDING_FUNCTIONS))}. {_HINTS['(']}"
+                f"{', '.join(sorted(FUNCTIONS))}. {_HINTS['(']}"
             )
         arguments = [self.sum(depth + 1)]
         while self.accept(","):
@@ -187,7 +186,7 @@ class _Parser:
 
 
 def _apply(function: _Token, arguments: Sequence[Node]) -> Node:
-    folds = function.text in _FOLDING_FUNCTIONS
+    folds = FUNCTIONS[function.text] == 2
     if folds != (len(arguments) > 1):
         wanted = "two or more arguments" if folds else "one argument"
         raise ProblemError(f"'{function.text}' at position {function.position} takes {wanted}, not {len(arguments)}.")

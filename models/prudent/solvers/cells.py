@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from prudent.arrays import Floats
-from prudent.compiled import brief_kernel
-from prudent.cost.program import quadratic_form
-from prudent.cost.shape import Cost
-from prudent.learners.forest_surface import ForestSurface, reachable_cells, score_forest
-from prudent.learners.linear_surface import LinearSurface, cholesky, variance_root
+from prudent.problem.cost.program import quadratic_form
+from prudent.problem.cost.shape import Cost
+from prudent.runtime.arrays import Floats
+from prudent.runtime.compiled import brief_kernel
+from prudent.scoring.forest_surface import ForestSurface, reachable_cells, score_forest
+from prudent.scoring.linear_surface import LinearSurface, cholesky, variance_root
 from prudent.solvers.newton import Cells
 from prudent.solvers.region import Region
 

@@ -2,36 +2,25 @@
 
 from __future__ import annotations
 
-import operator
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from prudent.arrays import Floats
-from prudent.cost.shape import Cost
-from prudent.learners.forest_surface import ForestSurface
 from prudent.problem import Name, Node, Number
+from prudent.problem.cost.shape import Cost
+from prudent.problem.operators import OPERATORS
+from prudent.runtime.arrays import Floats
+from prudent.scoring.forest_surface import ForestSurface
 from prudent.solvers.branching import Relaxed
 from prudent.solvers.newton import Cells, cell_rows
 from prudent.solvers.region import Region, project
 
 # cvxpy numbers its variables through unguarded global state.
 _LOCK = threading.Lock()
-
-_ON_NUMBERS: dict[str, Callable[..., Any]] = {
-    "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "min": np.minimum,
-    "max": np.maximum, "neg": np.negative, "abs": np.abs, "exp": np.exp, "log": np.log, "sqrt": np.sqrt,
-    "mean": np.mean,
-}  # fmt: skip
-_ON_EXPRESSIONS: dict[str, Callable[..., Any]] = {
-    "+": operator.add, "-": operator.sub, "*": cp.multiply, "/": operator.truediv, "min": cp.minimum, "max": cp.maximum,
-    "neg": operator.neg, "abs": cp.abs, "exp": cp.exp, "log": cp.log, "sqrt": cp.sqrt,
-    "mean": lambda values: cp.sum(values) / values.size,
-}  # fmt: skip
 
 
 class NotConvexError(Exception):
@@ -64,7 +53,7 @@ def solve_leaf(
         names |= dict(zip(cost.outcomes, leaves.outcomes[rows].T, strict=True))
         names |= {name: region.center[j] + region.scale[j] * u[j] for j, name in enumerate(cost.decisions)}
         with np.errstate(all="ignore"):
-            total = _ON_EXPRESSIONS["mean"](_expression(cost.formula, names))
+            total = cp.mean(_expression(cost.formula, names))
         if not total.is_convex():
             raise NotConvexError
         if bias_weight:
@@ -81,12 +70,13 @@ def _expression(node: Node, names: Mapping[str, Any]) -> Any:
     arguments = [_expression(argument, names) for argument in node.args]
     varies = [isinstance(argument, cp.Expression) for argument in arguments]
     if not any(varies):
-        result = _ON_NUMBERS[node.op](*arguments)
+        result = OPERATORS[node.op].on_arrays(*arguments)
         if not np.isfinite(result).all():
             raise NotConvexError
         return result
     if node.op != "^" and not (node.op == "/" and varies[1]):
-        return _ON_EXPRESSIONS[node.op](*arguments)
+        atom = OPERATORS[node.op].atom
+        return (getattr(cp, atom) if atom else OPERATORS[node.op].on_numbers)(*arguments)
     # cvxpy confines the base of any other power, and a divisor, to positive values; the formula does not.
     if node.op == "^" and not varies[1] and np.ndim(arguments[1]) == 0 and arguments[1] in (2, 4):
         return cp.power(*arguments)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prudent.arrays import Floats
-from prudent.compiled import inner_kernel, plain_int
-from prudent.learners.surface import Surface, scorer_of, sweeper_of
+from prudent.runtime.arrays import Floats
+from prudent.runtime.compiled import inner_kernel, plain_int
+from prudent.scoring.surface import Surface, scorer_of, sweeper_of
 from prudent.solvers.region import Region, free_span, repair
 
 # The search ends when its moves are this share of a decision's range, counted as at most WIDEST standard deviations.

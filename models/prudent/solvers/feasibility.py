@@ -6,12 +6,13 @@ import time
 
 import numpy as np
 
-from prudent import pool
-from prudent.arrays import Floats
 from prudent.errors import LimitError
 from prudent.problem import FeasibleSet
+from prudent.runtime import pool
+from prudent.runtime.arrays import Floats
+from prudent.solvers.branching import Frontier
 from prudent.solvers.projection import TOLERANCE
-from prudent.solvers.region import Region, cloud, first_disallowed, neighbours, project, repair
+from prudent.solvers.region import Region, cloud, first_disallowed, project, repair
 
 MAX_SECONDS = 10.0
 MAX_BRANCHES = 5000
@@ -49,24 +50,16 @@ def find_point(region: Region, near: Floats, deadline: float | None) -> Floats |
 
 def _by_branching(region: Region, near: Floats, deadline: float | None) -> Floats | None:
     """Depth first, nearer side first. It judges by the solvers' own tolerance, but hands a long search over."""
-    boxes = [(region.low, region.high)]
-    for _ in range(MAX_BRANCHES):
-        pool.check_deadline(deadline)
-        if not boxes:
-            return None
-        (low, high), z = boxes.pop(), near.copy()
-        if not project(region, low, high, z):
-            continue
-        axis = first_disallowed(region, z)
-        if axis < 0:
-            return z
-        (below, above), up_to, down_to = neighbours(region, axis, z[axis]), high.copy(), low.copy()
-        # Clipped where rounding has put a step just outside the box.
-        reach = region.step[axis] / 2
-        up_to[axis] = max(below, low[axis]) if below > low[axis] - reach else below
-        down_to[axis] = min(above, high[axis]) if above < high[axis] + reach else above
-        halves = [(low, up_to), (down_to, high)]
-        boxes += halves if above - z[axis] < z[axis] - below else halves[::-1]
+    frontier = Frontier(region, [(0.0, region.low, region.high)])
+    for priority, cell, low, high in frontier.explore(MAX_BRANCHES - 1, deadline):
+        z = near.copy()
+        if project(region, low, high, z):
+            axis = first_disallowed(region, z)
+            if axis < 0:
+                return z
+            frontier.split(cell, low, high, z, axis, priority - 2, priority - 1)
+    if frontier.lowest == np.inf:
+        return None
     on_grid = _nearest_on_grid(region, near, deadline)
     if on_grid is None or repair(region, on_grid, -1):
         return on_grid

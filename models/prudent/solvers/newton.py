@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prudent.arrays import Floats, Ints, ShortInts
-from prudent.compiled import inner_kernel, kernel
-from prudent.learners.linear_surface import cholesky
+from prudent.runtime.arrays import Floats, Ints, ShortInts
+from prudent.runtime.compiled import inner_kernel, kernel
+from prudent.scoring.linear_surface import cholesky
 from prudent.solvers.projection import dot, nearest_point
 from prudent.solvers.region import Region, project, row_slack, stacked_limits
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from prudent.arrays import Floats
-from prudent.compiled import inner_kernel, kernel, plain_int
+from prudent.runtime.arrays import Floats
+from prudent.runtime.compiled import inner_kernel, kernel, plain_int
 
 # How far a limit may be missed, in standard deviations of the decisions.
 TOLERANCE = 1e-10

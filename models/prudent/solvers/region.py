@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prudent.arrays import Floats
-from prudent.compiled import brief_kernel, inner_kernel, kernel, plain_int
+from prudent.runtime.arrays import Floats
+from prudent.runtime.compiled import brief_kernel, inner_kernel, kernel, plain_int
 from prudent.solvers.projection import ROUNDING, TOLERANCE, nearest_point
 
 # In steps: a value this close to the grid is on it.

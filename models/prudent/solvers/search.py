@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prudent import pool
-from prudent.arrays import Floats
-from prudent.learners.forest_surface import ForestSurface
-from prudent.learners.surface import BIAS, COST, VARIANCE, Surface, score
+from prudent.runtime import pool
+from prudent.runtime.arrays import Floats
+from prudent.scoring.forest_surface import ForestSurface
+from prudent.scoring.surface import BIAS, COST, VARIANCE, Surface, score
 from prudent.solvers.region import Region, even_shares, keep_allowed
 from prudent.solvers.stages import Effort, Search, advance, new_walkers
 

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from prudent import pool
-from prudent.arrays import Floats, Ints
-from prudent.cost.shape import Cost
-from prudent.learners.forest_surface import ForestSurface, reachable_cells, score_forest
-from prudent.learners.linear_surface import LinearSurface
-from prudent.learners.surface import Surface
+from prudent.problem.cost.shape import Cost
+from prudent.runtime import pool
+from prudent.runtime.arrays import Floats, Ints
+from prudent.scoring.forest_surface import ForestSurface, reachable_cells, score_forest
+from prudent.scoring.linear_surface import LinearSurface
+from prudent.scoring.surface import Surface
 from prudent.solvers.branching import Relaxed, branch_and_bound
 from prudent.solvers.cells import linear_cells, tree_cells
 from prudent.solvers.newton import Cells, solve_cell, solve_cells
@@ -34,26 +37,34 @@ class Goal:
     use_cvxpy: bool = True  # tuning goes without: it needs many good answers, not proofs
 
 
+class Solver(NamedTuple):
+    """It may prove its answer, give one without proof, or decline with None. It may add to the search's starts."""
+
+    accepts: Callable[[Any], bool]
+    run: Callable[[Goal, Any, Region, list[Floats]], Solution | None]
+
+
 def solve(goal: Goal, region: Region, start: Floats) -> Solution:
     """`start` lies in the region."""
-    surface, starts, cells, exact = goal.surface, start[None], None, None
-    is_tree = isinstance(surface, ForestSurface) and len(surface.trees.roots) == 1
-    if isinstance(surface, LinearSurface):
-        cells = linear_cells(surface, goal.cost, region, goal.penalties)
-    elif isinstance(surface, ForestSurface) and is_tree:
-        cells = tree_cells(surface, goal.cost, region, goal.penalties)
-    if cells is not None:
-        exact = _solve_convex(goal, cells, region)
-    exact = exact or list_all(surface, region, goal.penalties)
-    if exact is None and isinstance(surface, ForestSurface) and is_tree:
-        leaves, lows, highs = reachable_cells(surface, region.low, region.high, region.step)
-        starts = np.concatenate([starts, keep_allowed(region, (lows + highs) / 2, True)])
-        exact = _solve_leaves_by_cvxpy(goal, surface, region, leaves, lows, highs)
-    if exact is not None and exact.optimal:
-        return exact
-    if exact is not None:
-        starts = np.concatenate([exact.z[None], starts])
-    return search(surface, region, goal.penalties, starts, goal.deadline)
+    starts = [start[None]]
+    for solver in EXACT_SOLVERS:
+        if solver.accepts(goal.surface) and (found := solver.run(goal, goal.surface, region, starts)):
+            if found.optimal:
+                return found
+            starts.insert(0, found.z[None])
+            break
+    return search(goal.surface, region, goal.penalties, np.concatenate(starts), goal.deadline)
+
+
+def _is_tree(surface: Surface) -> bool:
+    return isinstance(surface, ForestSurface) and len(surface.trees.roots) == 1
+
+
+def _by_cells(
+    cells_of: Callable[..., Cells | None], goal: Goal, surface: Any, region: Region, _: Any
+) -> Solution | None:
+    cells = cells_of(surface, goal.cost, region, goal.penalties)
+    return None if cells is None else _solve_convex(goal, cells, region)
 
 
 def _solve_convex(goal: Goal, cells: Cells, region: Region) -> Solution | None:
@@ -95,9 +106,9 @@ def _solve_convex(goal: Goal, cells: Cells, region: Region) -> Solution | None:
     return branch_and_bound(zip(bounds, cells.lows, cells.highs, strict=True), relax, region, nodes, goal.deadline)
 
 
-def _solve_leaves_by_cvxpy(
-    goal: Goal, surface: ForestSurface, region: Region, leaves: Ints, lows: Floats, highs: Floats
-) -> Solution | None:
+def _solve_leaves_by_cvxpy(goal: Goal, surface: ForestSurface, region: Region, starts: list[Floats]) -> Solution | None:
+    leaves, lows, highs = reachable_cells(surface, region.low, region.high, region.step)
+    starts.append(keep_allowed(region, (lows + highs) / 2, True))
     variance_is_fixed = goal.cost.program.needs_spread or goal.cost.separable or not goal.penalties[0]
     if not (goal.use_cvxpy and variance_is_fixed and len(leaves) <= MAX_CVXPY_SOLVES):
         return None
@@ -116,3 +127,11 @@ def _solve_leaves_by_cvxpy(
         return branch_and_bound(boxes, relax, region, MAX_CVXPY_SOLVES, goal.deadline)
     except NotConvexError:
         return None
+
+
+EXACT_SOLVERS = (
+    Solver(lambda surface: isinstance(surface, LinearSurface), partial(_by_cells, linear_cells)),
+    Solver(_is_tree, partial(_by_cells, tree_cells)),
+    Solver(lambda _: True, lambda goal, surface, region, _: list_all(surface, region, goal.penalties)),
+    Solver(_is_tree, _solve_leaves_by_cvxpy),
+)

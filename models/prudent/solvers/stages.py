@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prudent.arrays import Floats
-from prudent.compiled import inner_kernel, kernel, plain_int
-from prudent.learners.surface import Surface, scorer_of
+from prudent.runtime.arrays import Floats
+from prudent.runtime.compiled import inner_kernel, kernel, plain_int
+from prudent.scoring.surface import Surface, scorer_of
 from prudent.solvers.descent import FINISHED, MOVES, ROUND_VALUE, VALUE, Walker, penalized_at, walk
 from prudent.solvers.region import Region, spread_over
 

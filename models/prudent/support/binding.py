@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from prudent.arrays import Floats, Ints
-from prudent.compiled import brief_kernel
+from prudent.runtime.arrays import Floats, Ints
+from prudent.runtime.compiled import brief_kernel
 from prudent.solvers.region import Region, row_value
 
 # In standard deviations: how near a limit counts as at it, which must allow for a search's precision.

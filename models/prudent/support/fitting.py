@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prudent.arrays import Floats, Ints
-from prudent.learners.committee.ensemble import pack, range_of
-from prudent.learners.committee.member import Seat, constant_member
+from prudent.encoding.sample import Sample, independent_units
 from prudent.learners.committee.stacking import Task, seat_members, select
-from prudent.sample import Sample, independent_units
+from prudent.runtime.arrays import Floats, Ints
+from prudent.runtime.streams import SUPPORT_SEED, Stream, stream
+from prudent.runtime.workers import Workers
+from prudent.scoring.ensemble import pack, range_of
+from prudent.scoring.member import Seat, constant_member
 from prudent.support.limits import Support
-from prudent.workers import Workers
 
 USUAL_KINDS = ("linear", "quadratic", "boosted")
 SPREAD_KINDS = ("linked_linear", "forest")
@@ -23,16 +24,16 @@ MAX_CLUSTERED_SHARE = 0.1
 # A stretch of values is a gap if it is this many standard deviations wide and all but empty.
 GAP_WIDTH = 0.75
 MAX_GAPS = 4
-# A combination of departures gets a limit of its own if its variance is below this share of a single one's.
+# A combination of residuals gets a limit of its own if its variance is below this share of a single one's.
 THIN_DIRECTION = 0.6
 
 
 @dataclass(frozen=True)
 class FittedSupport:
     support: Support
-    eased_departures: Floats  # limits with a fifth as many past cases beyond
+    widened_limits: Floats  # limits with a fifth as many past cases beyond
     free_shares: Floats  # the share of each decision's variance that the covariates leave unexplained
-    correlations: Floats  # of the departures
+    correlations: Floats  # of the residuals
 
 
 def default_min_support(rows: int) -> int:
@@ -45,35 +46,35 @@ def fit_support(sample: Sample, share: float, seed: int, workers: Workers) -> Fi
     p, extreme = sample.z.shape[1], max(min(round(share * len(sample) / 5), 2), 1)
     # The second most extreme values, since the most extreme may be a slip of the pen.
     seen = np.sort(sample.z, axis=0)[[extreme - 1, -extreme]]
-    sample = sample.at_most(MAX_ROWS, np.random.default_rng([seed, 4]))
-    task = Task(sample.x, 0, sample.u, sample.clusters, seed + 1, "Modelling the usual decisions")
+    sample = sample.at_most(MAX_ROWS, stream(seed, Stream.SUPPORT_ROWS))
+    task = Task(sample.x, 0, sample.u, sample.clusters, seed + SUPPORT_SEED, "Modelling the usual decisions")
     seats, rows, usual = _model(task, USUAL_KINDS, 0, workers)
     z, residuals = sample.z[rows], sample.u[rows] - usual.clip(*(seen - sample.center) / sample.scale)
     task = replace(task.take(rows), targets=np.abs(residuals), stage="Modelling their spread")
     spread_seats, _, spreads = _model(task, SPREAD_KINDS, p, workers)
     typical = np.maximum(np.abs(residuals).mean(axis=0), 1e-9)
-    # A spread wrongly put near zero would make a huge departure, and so widen every case's limits.
-    departures = residuals / np.maximum(spreads, 0.3 * typical)
+    # A spread wrongly put near zero would make a huge residual, and so widen every case's limits.
+    standardised = residuals / np.maximum(spreads, 0.3 * typical)
 
-    repeats = _repeats(departures, task.clusters)
+    repeats = _repeats(standardised, task.clusters)
     beyond = int(np.clip(round(max(share, min(share * repeats, MAX_CLUSTERED_SHARE)) * len(z)), 1, len(z) // 2))
     sparse = max(round(share * len(z)), 1)
     gaps = _find_gaps(z, residuals.std(axis=0) * sample.scale, beyond, sparse)
-    departure_gaps = _find_gaps(departures, departures.std(axis=0), beyond, sparse)
-    correlations, directions = _thin_directions(departures)
+    residual_gaps = _find_gaps(standardised, standardised.std(axis=0), beyond, sparse)
+    correlations, directions = _thin_directions(standardised)
     support = Support(
         pack(seats + spread_seats, range_of(sample.x)),
         typical / 20,
         seen,
-        _range_with(departures, beyond),
+        _range_with(standardised, beyond),
         directions,
-        _range_with(departures @ directions.T, beyond),
+        _range_with(standardised @ directions.T, beyond),
         gaps,
         # Where the values themselves cluster, that is the truer account.
-        departure_gaps[~np.isin(departure_gaps[:, 0], gaps[:, 0])],
+        residual_gaps[~np.isin(residual_gaps[:, 0], gaps[:, 0])],
     )
-    eased = _range_with(departures, -(-beyond // 5) if repeats < 2 else beyond)
-    return FittedSupport(support, eased, (residuals**2).mean(axis=0), correlations)
+    widened = _range_with(standardised, -(-beyond // 5) if repeats < 2 else beyond)
+    return FittedSupport(support, widened, (residuals**2).mean(axis=0), correlations)
 
 
 def _model(task: Task, kinds: tuple[str, ...], first: int, workers: Workers) -> tuple[list[Seat], Ints, Floats]:
@@ -92,11 +93,11 @@ def _model(task: Task, kinds: tuple[str, ...], first: int, workers: Workers) -> 
     return seats, selection.rows, np.where(flat, means, selection.predictions)
 
 
-def _repeats(departures: Floats, clusters: Ints) -> float:
+def _repeats(standardised: Floats, clusters: Ints) -> float:
     """How many rows amount to one independent case: a price set once for eighty stores is one trial, not eighty."""
     units = independent_units(clusters, 12)
-    totals = np.array([np.bincount(units, column) for column in (departures - departures.mean(axis=0)).T])
-    return max(float((totals**2).sum() / (len(units) * departures.var(axis=0).sum() + 1e-300)), 1.0)
+    totals = np.array([np.bincount(units, column) for column in (standardised - standardised.mean(axis=0)).T])
+    return max(float((totals**2).sum() / (len(units) * standardised.var(axis=0).sum() + 1e-300)), 1.0)
 
 
 def _range_with(values: Floats, beyond: int) -> Floats:
@@ -105,12 +106,12 @@ def _range_with(values: Floats, beyond: int) -> Floats:
     return np.array([np.minimum(ordered[beyond - 1], 0), np.maximum(ordered[-beyond], 0)])
 
 
-def _thin_directions(departures: Floats) -> tuple[Floats, Floats]:
-    rows, p = departures.shape
-    deviations = departures.std(axis=0)
+def _thin_directions(standardised: Floats) -> tuple[Floats, Floats]:
+    rows, p = standardised.shape
+    deviations = standardised.std(axis=0)
     varies, correlations = deviations > 1e-6, np.eye(p)
-    standardised = (departures - departures.mean(axis=0))[:, varies] / deviations[varies]
-    correlations[np.ix_(varies, varies)] = standardised.T @ standardised / rows
+    scores = (standardised - standardised.mean(axis=0))[:, varies] / deviations[varies]
+    correlations[np.ix_(varies, varies)] = scores.T @ scores / rows
     variances, vectors = np.linalg.eigh(correlations)
     # Even independent decisions show variances down to this by chance (Marchenko and Pastur).
     by_chance = max(1 - np.sqrt(p / rows), 0.1) ** 2

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from prudent.arrays import Flags, Floats
-from prudent.cost.shape import Cost
-from prudent.learners.committee.ensemble import KIND_COLUMNS
-from prudent.learners.committee.model import Committee
-from prudent.learners.committee.surface import committee_costs
-from prudent.sample import Sample
+from prudent.encoding.sample import Sample
+from prudent.learners.committee.fitting import DRAWS
+from prudent.problem.cost.shape import Cost
+from prudent.runtime.arrays import Flags, Floats
+from prudent.runtime.streams import Stream, stream
+from prudent.scoring.committee_surface import committee_costs
 from prudent.support.fitting import FittedSupport
-from prudent.support.limits import habits_of
+from prudent.support.limits import propensities_of
 
 CASES = 150
 # A decision matters if its estimated effect has this many times the mean square of the error in that estimate.
@@ -27,12 +27,12 @@ class Effects(NamedTuple):
     unseen: Flags  # the decisions whose effect is lost in the noise
 
 
-def measure_effects(model: Committee, fitted: FittedSupport, cost: Cost, sample: Sample, seed: int) -> Effects:
-    sample, p = sample.at_most(CASES, np.random.default_rng([seed, 5])), sample.z.shape[1]
-    changes, usuals = [], habits_of(fitted.support, sample.x, model.center, model.scale)[0]
+def measure_effects(model: Any, fitted: FittedSupport, cost: Cost, sample: Sample, seed: int) -> Effects:
+    sample, p = sample.at_most(CASES, stream(seed, Stream.EFFECT_CASES)), sample.z.shape[1]
+    changes, usuals = [], propensities_of(fitted.support, sample.x, model.center, model.scale)[0]
     for x, z, numbers, usual in zip(sample.x, sample.z, sample.numbers, usuals, strict=True):
         points = np.vstack([z, np.where(np.eye(p, dtype=bool), usual, z), usual])
-        costs = committee_costs(model.at(x, numbers, cost), points)[0][:, :-KIND_COLUMNS]
+        costs = committee_costs(model.at(x, numbers, cost), points)[0][:, : 1 + DRAWS]
         with np.errstate(invalid="ignore"):
             changes.append(costs[1:] - costs[0])
     change: Floats = np.nan_to_num(changes, posinf=0, neginf=0)

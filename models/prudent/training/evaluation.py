@@ -7,19 +7,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from prudent.arrays import Floats, Ints
-from prudent.cost.shape import Cost
-from prudent.deciding import Decider
-from prudent.learners.committee.candidates import KINDS
+from prudent.encoding.sample import Sample, independent_units, some_rows
 from prudent.learners.committee.fitting import DRAWS, find_recipe, fit_committee
-from prudent.learners.committee.model import Committee
-from prudent.learners.committee.surface import column_variance, committee_costs
-from prudent.learners.surface import Model
+from prudent.learners.committee.members.table import KINDS
+from prudent.prescribing.deciding import Decider
+from prudent.problem.cost.shape import Cost
 from prudent.results import Evaluation, Interval, Notice
-from prudent.sample import Sample, independent_units, some_rows
-from prudent.support.limits import habits_of
-from prudent.training.trials import Trial, prescribe_rows
-from prudent.workers import Workers
+from prudent.runtime.arrays import Floats, Ints
+from prudent.runtime.streams import JUDGE_SEED, Stream, stream
+from prudent.runtime.workers import Workers
+from prudent.scoring.committee import Committee
+from prudent.scoring.committee_surface import column_variance, committee_costs
+from prudent.support.limits import propensities_of
+from prudent.training.replaying import Trial, prescribe_rows
 
 MAX_JUDGE_ROWS = 20_000
 # With more decisions than this, hardly any logged decision lies near a prescribed one to correct the judge by.
@@ -45,16 +45,15 @@ class Comparison(NamedTuple):
     @property
     def judge_variance(self) -> float:
         with np.errstate(invalid="ignore"):
-            return column_variance((self.before - self.after).mean(axis=0))
+            return column_variance((self.before - self.after).mean(axis=0), DRAWS)
 
     @property
     def deviation(self) -> float:
         return float(np.sqrt(self.judge_variance + _variance_of_mean((self.before - self.after)[:, 0], self.clusters)))
 
 
-def compare(judge: Model, cost: Cost, cases: Sample, before: Floats, after: Floats) -> Comparison:
+def compare(judge: Committee, cost: Cost, cases: Sample, before: Floats, after: Floats) -> Comparison:
     """A case whose cost has no value under either decision counts as unchanged."""
-    assert isinstance(judge, Committee)
     pairs = np.stack([before, after], axis=1)
     costs = np.array(
         [
@@ -68,10 +67,10 @@ def compare(judge: Model, cost: Cost, cases: Sample, before: Floats, after: Floa
 
 def evaluate(decider: Decider, sample: Sample, seed: int, workers: Workers) -> tuple[Evaluation, float]:
     """The evaluation, and the typical error of the decider's predicted costs beyond what its variance admits."""
-    rng, cost = np.random.default_rng([seed, 9]), Cost.of(decider.problem)
+    rng, cost = stream(seed, Stream.EVALUATION), Cost.of(decider.problem)
     sample = sample.at_most(MAX_JUDGE_ROWS, rng)
-    recipe = find_recipe(decider.problem, sample, KINDS, seed + 2, workers)
-    judge = fit_committee(sample, recipe, seed + 2, workers)
+    recipe = find_recipe(decider.problem, sample, list(KINDS), seed + JUDGE_SEED, workers)
+    judge = fit_committee(sample, recipe, seed + JUDGE_SEED, workers)
     may_correct = cost.observable and sample.z.shape[1] <= MAX_ROBUST_DECISIONS
     rows = some_rows(len(sample), MAX_ROBUST_CASES if may_correct else MAX_DIRECT_CASES, rng)
     cases = sample.take(rows)
@@ -99,7 +98,7 @@ def evaluate(decider: Decider, sample: Sample, seed: int, workers: Workers) -> t
 
 def _match_weights(decider: Decider, cases: Sample, prescribed: Floats, plain: bool) -> Floats | None:
     """How near each logged decision came to the prescribed one, over how likely it was. None if too few came near."""
-    usual, spread = habits_of(decider.support, cases.x, cases.center, cases.scale)
+    usual, spread = propensities_of(decider.support, cases.x, cases.center, cases.scale)
     # Scott's rule, where a spread is 0.8 standard deviations. A lone decision may sit at a step that the judge has
     # blurred, and only a much narrower kernel can correct that.
     power = NARROW_POWER if usual.shape[1] == 1 and not plain else 1 / (4 + usual.shape[1])
@@ -118,7 +117,7 @@ def _variance_of_mean(values: Floats, clusters: Ints) -> float:
 def _misfit(trial: Trial, judged: Comparison) -> float:
     if not trial.answered.any():
         return 0.0
-    known = trial.variances + np.array([column_variance(costs) for costs in judged.after])
+    known = trial.variances + np.array([column_variance(costs, DRAWS) for costs in judged.after])
     return float(np.sqrt(max(((trial.costs - judged.after[:, 0]) ** 2 - known)[trial.answered].mean(), 0.0)))
 
 

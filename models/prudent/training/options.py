@@ -2,32 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 from prudent.errors import InputError, suggest
+from prudent.learners.table import LEARNERS
 from prudent.problem.decision import finite_number
-
-_TREE = {
-    "min_leaf": range(1, 1_000_001),
-    "target": ("outcomes", "cost"),
-    "split_on": ("outcomes", "cost", "both"),
-    "noise": ("auto", "constant", "local"),
-}
-_LINEAR = {"target": _TREE["target"], "noise": _TREE["noise"]}
-# Each learner's settings and their allowed values; None stands for any positive number.
-SETTINGS: dict[str, Mapping[str, Any]] = {
-    "auto": {},
-    "tree": _TREE,
-    "forest": {**_TREE, "trees": range(2, 2001)},
-    "boosted": {"depth": range(1, 13)},
-    "ols": _LINEAR,
-    "ridge": {**_LINEAR, "alpha": None},
-    "lasso": {**_LINEAR, "alpha": None},
-}
-LINEAR_LEARNERS = ("ols", "ridge", "lasso")
 
 
 @dataclass(frozen=True)
@@ -45,7 +26,7 @@ class Options:
     settings: dict[str, Any]
 
     def __post_init__(self) -> None:
-        _check("learner", self.learner, tuple(SETTINGS))
+        _check("learner", self.learner, tuple(LEARNERS))
         _check("tuning", self.tuning, ("validation", "theory"))
         for name in ("variance_weight", "bias_weight"):
             weight = getattr(self, name)
@@ -60,7 +41,7 @@ class Options:
             )
         if self.holdout_time is not None and self.holdout_group is not None:
             raise InputError("Hold rows out by time or by group, not both.", field="holdout_group")
-        known = SETTINGS[self.learner]
+        known = LEARNERS[self.learner].settings
         for name, value in self.settings.items():
             if name not in known:
                 message = f"The learner '{self.learner}' has no setting '{name}'.{suggest(str(name), known)}"

@@ -2,82 +2,67 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from prudent.arrays import Flags
-from prudent.cost.shape import Cost
-from prudent.data import Encoder, read_history
-from prudent.deciding import Decider
+from prudent.encoding.encoder import Encoder
+from prudent.encoding.sample import Sample
 from prudent.errors import DataError, InputError
-from prudent.learners.committee.model import Committee
-from prudent.policy import Policy, Provenance
+from prudent.learners.job import Job
+from prudent.prescribing.deciding import Decider
+from prudent.prescribing.trained import Provenance, Trained
 from prudent.problem import Problem
+from prudent.problem.cost.shape import Cost
 from prudent.results import Evaluation, Notice
-from prudent.sample import Sample
-from prudent.support.easing import ease
+from prudent.runtime.arrays import Flags
+from prudent.runtime.placement import open_workers
+from prudent.runtime.streams import Stream, stream
+from prudent.runtime.workers import Progress, Workers
+from prudent.support.extrapolation import widen
 from prudent.support.fitting import FittedSupport, default_min_support, fit_support
+from prudent.tables import read_history
 from prudent.training import evaluation as judging
-from prudent.training.by_theory import estimate_assumptions
-from prudent.training.committee_tuning import tune_committee
-from prudent.training.diagnostics import MIN_ROWS, check_learnable, determined, diagnose, no_benefit_notices
+from prudent.training.checks import MIN_ROWS, check_learnable, determined, diagnose, no_benefit_notices
 from prudent.training.effects import measure_effects
-from prudent.training.learners import Learner
-from prudent.training.options import LINEAR_LEARNERS, Options
-from prudent.training.samples import encode_history, hold_out, read_clusters
-from prudent.training.tuning import Validation, tune
-from prudent.workers import Progress, Workers, open_workers
+from prudent.training.options import Options
+from prudent.training.splitting import encode_history, hold_out, read_clusters
+from prudent.training.tuning.by_committee import tune_committee
+from prudent.training.tuning.by_theory import estimate_assumptions
+from prudent.training.tuning.validation import Validation, tune
 
 
-def fit(
+def train(
     problem: Problem,
     table: pd.DataFrame,
-    *,
-    learner: str = "auto",
-    variance_weight: float | None = None,
-    bias_weight: float | None = None,
-    tuning: str = "validation",
-    min_support: int | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    holdout_time: str | None = None,
-    holdout_group: str | None = None,
-    holdout_share: float = 0.25,
-    settings: Mapping[str, Any] | None = None,
-    evaluate: bool = True,
-    progress: Progress | None = None,
-) -> Policy:
-    """Learn a policy from a table of past cases. The options are those of `prudent train`; see docs/python.md.
-
-    The result depends on the data, the options and `seed`, but not on `jobs` or `scheduler`.
-    """
-    if not isinstance(problem, Problem):
-        raise InputError(f"'problem' must be a Problem, not a {type(problem).__name__}.", field="problem")
-    options = Options(
-        learner, variance_weight, bias_weight, tuning, min_support, seed, jobs,
-        holdout_time, holdout_group, holdout_share, dict(settings or {}),
-    )  # fmt: skip
+    options: Options,
+    scheduler: str | None,
+    evaluate: bool,
+    progress: Progress | None,
+) -> Trained:
+    job, seed = Job(problem, options.learner, options.seed), options.seed
     history = read_history(problem, table)
     encoder = Encoder.fit(problem, history.covariates)
     with np.errstate(over="ignore", invalid="ignore"):
-        sample = encode_history(problem, encoder, history, read_clusters(table, history, holdout_time, holdout_group))
+        sample = encode_history(
+            problem, encoder, history, read_clusters(table, history, options.holdout_time, options.holdout_group)
+        )
     check_learnable(problem, sample, table.index[history.source_rows])
     notices, fingerprint = history.notices + encoder.notices, history.fingerprint()
     del history
 
-    beyond = int(min_support or default_min_support(len(sample)))
+    beyond = int(options.min_support or default_min_support(len(sample)))
     if 2 * beyond > len(sample):
         raise InputError(f"'min_support' may be at most half the {len(sample):,} rows.", field="min_support")
-    with open_workers(jobs, scheduler, progress) as workers:
-        trainer = _Trainer(Learner(problem, learner, seed), options, beyond / len(sample), workers)
+    with open_workers(options.jobs, scheduler, progress) as workers:
+        trainer = _Trainer(job, options, beyond / len(sample), workers)
         rehearsal, evaluation, misfit = None, None, 0.0
         if evaluate:
-            kept, held = hold_out(sample, holdout_share, holdout_time is not None, np.random.default_rng([seed, 10]))
+            kept, held = hold_out(
+                sample, options.holdout_share, options.holdout_time is not None, stream(seed, Stream.HOLDOUT)
+            )
             if min(len(kept), len(held)) >= MIN_ROWS:
                 rehearsal = trainer.train(kept, None)
                 evaluation, misfit = judging.evaluate(rehearsal.decider, held, seed, workers)
@@ -89,21 +74,26 @@ def fit(
             del kept, held
         final = trainer.train(sample, rehearsal)
     notices += diagnose(problem, sample, encoder.sources, final.support)
-    if min_support != 0:
+    if options.min_support != 0:
         notices += no_benefit_notices(problem, final.unseen & ~determined(final.support))
-    given = {"tuning": tuning, "seed": int(seed), "holdout_time": holdout_time, "holdout_group": holdout_group}
+    given = {
+        "tuning": options.tuning,
+        "seed": int(seed),
+        "holdout_time": options.holdout_time,
+        "holdout_group": options.holdout_group,
+    }
     provenance = Provenance(
-        learner,
+        job.name,
         final.settings | {name: value for name, value in given.items() if value is not None} | final.members,
-        0 if min_support == 0 else beyond,
+        0 if options.min_support == 0 else beyond,
         len(sample),
         fingerprint,
         # A committee's disagreement already stands for the error of its form.
-        0.0 if learner == "auto" else misfit,
+        0.0 if job.learner.own_error else misfit,
         evaluation,
         notices,
     )
-    return Policy(encoder, final.decider, provenance)
+    return Trained(encoder, final.decider, provenance)
 
 
 def evaluate_on(
@@ -134,7 +124,7 @@ def evaluate_on(
 
 
 @dataclass(frozen=True)
-class _Trained:
+class _Stage:
     decider: Decider
     support: FittedSupport
     settings: dict[str, Any]
@@ -144,39 +134,39 @@ class _Trained:
 
 @dataclass(frozen=True)
 class _Trainer:
-    learner: Learner
+    job: Job
     options: Options
     support_share: float
     workers: Workers
 
-    def train(self, sample: Sample, earlier: _Trained | None) -> _Trained:
+    def train(self, sample: Sample, earlier: _Stage | None) -> _Stage:
         """Settings and tuned weights are taken from `earlier`, if there is one."""
-        options, problem, workers = self.options, self.learner.problem, self.workers
+        options, problem, workers = self.options, self.job.problem, self.workers
         support = fit_support(sample, self.support_share, options.seed, workers)
         weights: tuple[float, ...] = ()
         if earlier is not None:
             settings, weights = earlier.settings, tuple(earlier.decider.penalties)
         else:
-            validation = Validation.of(self.learner, options, support.support, sample)
-            settings, weights = ({}, ()) if options.learner == "auto" else tune(validation, workers)
-        fitted = self.learner.fit(sample, settings, workers)
+            validation = Validation.of(self.job, options, support.support, sample)
+            settings, weights = ({}, ()) if self.job.learner.own_error else tune(validation, workers)
+        fitted = self.job.fit(sample, settings, workers)
         model, limits, unseen, members = fitted.model, support.support, np.zeros(len(problem.decisions), bool), {}
-        if isinstance(model, Committee) and fitted.recipe:
+        if fitted.recipe:
             size, unseen = measure_effects(model, support, Cost.of(problem), sample, options.seed)
-            if options.learner == "auto":
+            if self.job.learner.own_error:
                 members = {"members": fitted.recipe.members(problem.outcomes)}
                 if options.min_support is None:
-                    limits = ease(support, sample, fitted.recipe)
+                    limits = widen(support, sample, fitted.recipe)
             if not weights and options.tuning == "validation":
                 weights = tune_committee(validation, fitted.recipe, size, workers)
         if options.tuning == "theory":
             cost = Cost.of(problem, model.target)
             first, second = estimate_assumptions(model, cost, sample, options.seed).penalty_weights()
-            second = 0.0 if options.learner in LINEAR_LEARNERS else second
+            second = second if self.job.learner.bias_penalty else 0.0
             given = (options.variance_weight, options.bias_weight)
             weights = tuple(
                 found if fixed is None else fixed for found, fixed in zip((first, second), given, strict=True)
             )
         penalties, held = np.array(weights, np.float64), unseen | determined(support)
         decider = Decider(problem, model, limits, penalties, options.min_support != 0, held)
-        return _Trained(decider, support, settings, members, unseen)
+        return _Stage(decider, support, settings, members, unseen)

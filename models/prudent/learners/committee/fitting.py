@@ -7,20 +7,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prudent.arrays import Floats, Ints
-from prudent.cost.program import Shocks
-from prudent.cost.scenarios import fit_shocks
-from prudent.cost.shape import Cost
-from prudent.learners.committee.boosting import DEPTH
-from prudent.learners.committee.candidates import KINDS
-from prudent.learners.committee.ensemble import pack, range_of
-from prudent.learners.committee.member import Seat
-from prudent.learners.committee.model import Committee
-from prudent.learners.committee.precedents import fit_precedents
+from prudent.encoding.sample import Sample, spread_of
+from prudent.learners.committee.members.boosting import DEPTH
+from prudent.learners.committee.members.table import KINDS
 from prudent.learners.committee.stacking import Task, seat_members, select
 from prudent.problem import Problem
-from prudent.sample import Sample, spread_of
-from prudent.workers import Workers
+from prudent.problem.cost.program import Scenarios
+from prudent.problem.cost.scenarios import fit_scenarios
+from prudent.problem.cost.shape import Cost
+from prudent.runtime.arrays import Floats, Ints
+from prudent.runtime.streams import Stream, stream
+from prudent.runtime.workers import Workers
+from prudent.scoring.committee import Committee
+from prudent.scoring.ensemble import pack, range_of
+from prudent.scoring.member import Seat
+from prudent.scoring.past_cases import fit_past_cases
 
 DRAWS = 23
 MIN_PLAINNESS = 0.97
@@ -38,7 +39,7 @@ class Recipe:
     plain: bool  # a polynomial predicts about as well as the whole committee
     spread_seats: list[Seat]
     least_spreads: Floats
-    shocks: Shocks
+    scenarios: Scenarios
     depth: int
 
     def members(self, outcomes: Sequence[str]) -> dict[str, dict[str, float]]:
@@ -64,7 +65,7 @@ def find_recipe(
         standardised = residuals / np.maximum(spreads.predictions, typical / 10)
         # Scenarios keep the size that the spread was fitted to; the noise in that fit would inflate them.
         standardised /= np.maximum(np.abs(standardised).mean(axis=0), 1e-300)
-    shocks = fit_shocks(y, standardised, np.random.default_rng([seed, 2]))
+    scenarios = fit_scenarios(y, standardised, stream(seed, Stream.SCENARIOS))
     far_errors = (y - means.far_predictions) / np.maximum(np.sqrt((residuals**2).mean(axis=0)), typical)
     return Recipe(
         means.weights,
@@ -74,7 +75,7 @@ def find_recipe(
         bool(means.plainness.mean() >= MIN_PLAINNESS),
         seats,
         typical / 10,
-        shocks,
+        scenarios,
         depth,
     )
 
@@ -86,8 +87,8 @@ def fit_committee(sample: Sample, recipe: Recipe, seed: int, workers: Workers) -
         "outcomes",
         pack(seats + recipe.spread_seats, range_of(task.inputs)),
         recipe.least_spreads,
-        recipe.shocks,
-        fit_precedents(sample, np.random.default_rng([seed, 3])),
+        recipe.scenarios,
+        fit_past_cases(sample, stream(seed, Stream.PAST_CASES)),
         sample.center,
         sample.scale,
     )

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import expit, logit
 
-from prudent.arrays import Floats, Ints
-from prudent.learners.committee.member import IDENTITY, LOG, LOGIT, Rows
+from prudent.runtime.arrays import Floats, Ints
+from prudent.scoring.member import IDENTITY, LOG, LOGIT, Rows
 
 CONSTANT, COVARIATE, DECISION, DECISION_SQUARE, DECISION_PAIR, INTERACTION, SQUARE, PAIR, BUMP = range(9)
 # The least prior variance in each group, in squared standard errors: an effect too small to see is still not ruled out.
@@ -93,12 +93,12 @@ def fit_regression(
     # Each draw refits to residuals with flipped signs and to a draw from the prior, which accounts for shrinkage.
     residuals, weights = family.linearise(rows.y, sums)
     pulls = weights * residuals * np.sqrt(len(rows) / max(len(rows) - posterior.freedom, 1.0))
-    shocks = rng.standard_normal((len(groups), rows.signs.shape[1])) * (
+    perturbations = rng.standard_normal((len(groups), rows.signs.shape[1])) * (
         posterior.noise / posterior.variances[:, None] ** 0.5
     )
     for part, block in blocks() if rows.signs.size else ():
-        shocks += block.T @ (pulls[part, None] * rows.signs[part])
-    return Fit(np.column_stack([estimate, posterior.inverse @ shocks]), sums, posterior.freedom)
+        perturbations += block.T @ (pulls[part, None] * rows.signs[part])
+    return Fit(np.column_stack([estimate, posterior.inverse @ perturbations]), sums, posterior.freedom)
 
 
 @dataclass(frozen=True)

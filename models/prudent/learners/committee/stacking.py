@@ -8,13 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import nnls
 
-from prudent.arrays import Floats, Ints
-from prudent.learners.committee.boosting import DEPTH
-from prudent.learners.committee.candidates import KINDS, POLYNOMIALS, Candidates, link_for
-from prudent.learners.committee.ensemble import pack, predict_rows, range_of
-from prudent.learners.committee.member import IDENTITY, Rows, Seat
-from prudent.sample import deal_folds, independent_units, some_rows
-from prudent.workers import Workers
+from prudent.encoding.sample import deal_folds, independent_units, some_rows
+from prudent.learners.committee.members.boosting import DEPTH
+from prudent.learners.committee.members.table import KINDS, fit_member
+from prudent.learners.committee.pilot import Pilot, link_for
+from prudent.runtime.arrays import Floats, Ints
+from prudent.runtime.streams import Stream, stream
+from prudent.runtime.workers import Workers
+from prudent.scoring.ensemble import pack, predict_rows, range_of
+from prudent.scoring.member import IDENTITY, Rows, Seat
 
 FOLDS = 4
 MAX_SELECTION_ROWS = 20_000
@@ -45,9 +47,9 @@ class Task:
         signs = np.empty((len(self.inputs), 0), np.int8)
         if draws:
             units = independent_units(self.clusters, 3 * FOLDS)
-            signs = (
-                2 * np.random.default_rng([self.seed, 1]).integers(2, size=(units.max() + 1, draws), dtype=np.int8) - 1
-            )[units]
+            signs = (2 * stream(self.seed, Stream.SIGNS).integers(2, size=(units.max() + 1, draws), dtype=np.int8) - 1)[
+                units
+            ]
         return Rows(self.inputs, self.decisions, np.ascontiguousarray(self.targets[:, output]), signs)
 
 
@@ -61,7 +63,7 @@ class Selection:
 
 
 def select(task: Task, kinds: Sequence[str], workers: Workers, most: int = MAX_SELECTION_ROWS) -> Selection:
-    rng = np.random.default_rng([task.seed, 0])
+    rng = stream(task.seed, Stream.FOLDS)
     rows = some_rows(len(task.inputs), most, rng)
     task, outputs = task.take(rows), task.targets.shape[1]
     folds = deal_folds(task.clusters, FOLDS, rng)
@@ -76,15 +78,15 @@ def select(task: Task, kinds: Sequence[str], workers: Workers, most: int = MAX_S
     plainness = np.empty(outputs)
     for output in range(outputs):
         opinions = np.vstack(results[output * len(held) : (output + 1) * len(held)])
-        row_weights = Candidates(task.rows_for(output, 0), [task.seed, output]).row_weights[judged]
+        row_weights = Pilot(task.rows_for(output, 0), [task.seed, output], task.depth).row_weights[judged]
         errors = (opinions - task.targets[judged, output, None]) * np.sqrt(row_weights)[:, None]
         tried = trials[output * len(held)][2]
         shares = _stack(errors, units[judged], rng)
-        squares = [(errors[:, place] ** 2).sum() for place, kind in enumerate(tried) if kind in POLYNOMIALS]
+        squares = [(errors[:, place] ** 2).sum() for place, kind in enumerate(tried) if KINDS[kind].polynomial]
         plainness[output] = (((errors @ shares) ** 2).sum() + 1e-300) / (min(squares, default=np.inf) + 1e-300)
         favour = FOREST_FAVOUR.get(task.decisions, 1.0) if plainness[output] < FAVOUR_BELOW_PLAINNESS else 1.0
         shares = _take_sides(shares, tried, favour)
-        weights[output, [KINDS.index(kind) for kind in tried]] = shares
+        weights[output, [list(KINDS).index(kind) for kind in tried]] = shares
         stacked[:, output] = opinions @ shares
     predictions = stacked[judged[: len(rows)].argsort()]
     far_predictions = predictions.copy()
@@ -102,7 +104,7 @@ def _kinds_for(y: Floats, kinds: Sequence[str]) -> list[str]:
     """Where no link applies, a linked kind would only repeat the plain one."""
     if link_for(y) != IDENTITY:
         return list(kinds)
-    return list(dict.fromkeys(kind.removeprefix("linked_") for kind in kinds))
+    return list(dict.fromkeys(KINDS[kind].unlinked or kind for kind in kinds))
 
 
 def _rarest_quarter(inputs: Floats, decisions: int) -> Ints:
@@ -116,8 +118,8 @@ def _rarest_quarter(inputs: Floats, decisions: int) -> Ints:
 def _predict_held_out(task: Task, trial: tuple[int, Ints, list[str]]) -> Floats:
     output, held, kinds = trial
     rows = task.rows_for(output, 0).take(np.setdiff1d(np.arange(len(task.inputs)), held))
-    candidates = Candidates(rows, [task.seed, output, int(held.sum())], task.depth)
-    seats = [Seat(place, 0, 1.0, candidates.member(kind)) for place, kind in enumerate(kinds)]
+    pilot = Pilot(rows, [task.seed, output, int(held.sum())], task.depth)
+    seats = [Seat(place, 0, 1.0, fit_member(kind, pilot)) for place, kind in enumerate(kinds)]
     limits = range_of(rows.inputs)
     limits[:, limits.shape[1] - task.decisions :] = [[-np.inf], [np.inf]]  # as in serving, no decision is held in
     return predict_rows(pack(seats, limits), np.ascontiguousarray(task.inputs[held]), len(kinds))
@@ -142,7 +144,7 @@ def _take_sides(shares: Floats, kinds: list[str], favour: float) -> Floats:
     """
     names = np.array(kinds)
     shares = shares * np.where(names == "forest", favour, 1.0)
-    is_tree = np.isin(names, ("boosted", "forest"))
+    is_tree = np.array([KINDS[kind].trees for kind in kinds])
     shares = shares * np.where(is_tree, shares[is_tree].sum(), shares[~is_tree].sum()) ** 2
     shares[shares < MIN_WEIGHT * shares.sum()] = 0
     return np.asarray(shares / shares.sum())
@@ -150,5 +152,7 @@ def _take_sides(shares: Floats, kinds: list[str], favour: float) -> Floats:
 
 def _seat_output(task: Task, order: tuple[int, int, Floats, int]) -> list[Seat]:
     column, output, shares, draws = order
-    candidates = Candidates(task.rows_for(column, draws), [task.seed, output], task.depth)
-    return [Seat(output, kind, share, candidates.member(KINDS[kind])) for kind, share in enumerate(shares) if share]
+    pilot = Pilot(task.rows_for(column, draws), [task.seed, output], task.depth)
+    return [
+        Seat(output, kind, share, fit_member(list(KINDS)[kind], pilot)) for kind, share in enumerate(shares) if share
+    ]

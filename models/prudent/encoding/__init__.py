@@ -1,0 +1,1 @@
+"""Columns to numbers: one encoder for training and serving."""

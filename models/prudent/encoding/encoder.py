@@ -1,0 +1,122 @@
+"""Covariates to features, the same way in training and in serving."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from prudent.encoding.covariates import Covariate, NumberCovariate
+from prudent.errors import DataError, InputError, suggest
+from prudent.results import Notice
+from prudent.runtime.arrays import Floats
+from prudent.tables.cells import NAN
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from prudent.problem import Problem
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class EncodedCase:
+    features: Floats  # (width,)
+    numbers: dict[str, float]  # every numeric or boolean covariate, in its own units; NaN if missing
+    notices: list[Notice]
+
+
+class Encoder:
+    """Every feature is centred on the history, and a missing value is the history's average unless gaps were common."""
+
+    def __init__(self, covariates: Sequence[Covariate], in_formulas: Sequence[str], notices: Sequence[Notice]) -> None:
+        self._covariates = {covariate.name: covariate for covariate in covariates}
+        self.in_formulas = tuple(in_formulas)
+        self.covariates = list(covariates)
+        self.notices = list(notices)
+        self.sources = [covariate.name for covariate in covariates for _ in covariate.continuous]
+        self.continuous = np.array([flag for covariate in covariates for flag in covariate.continuous], dtype=bool)
+        self.width = len(self.sources)
+
+    @classmethod
+    def fit(cls, problem: Problem, covariates: pd.DataFrame) -> Encoder:
+        """`covariates` is as a History holds them."""
+        from prudent.encoding.profiling import profile, remarks
+
+        profiles = [profile(covariates[name]) for name in problem.covariates]
+        return cls(profiles, problem.formula_covariates, remarks(profiles))
+
+    def encode(self, case: Mapping[str, Any]) -> EncodedCase:
+        """Raises InputError, which names the covariate and never its value."""
+        if not isinstance(case, Mapping):
+            raise InputError("'covariates' must map each covariate's name to its value.", field="covariates")
+        if not case.keys() <= self._covariates.keys():
+            unknown = str(next(name for name in case if name not in self._covariates))[:80]
+            message = f"Unknown covariate '{unknown}'.{suggest(unknown, self._covariates)}"
+            raise InputError(message, code="unknown_covariate", field=unknown)
+        features: list[float] = []
+        numbers: dict[str, float] = {}
+        notices: list[Notice] = []
+        for name, covariate in self._covariates.items():
+            cell = case.get(name)
+            if isinstance(cell, InputError):
+                raise cell
+            value: Any = None if cell is None else covariate.read(cell, notices)
+            if value is None and not covariate.has_gaps:
+                notices.append(self._missing(name, left_out=name not in case))
+            features += covariate.features(value)
+            if type(covariate) is NumberCovariate:
+                numbers[name] = NAN if value is None else value
+        return EncodedCase(np.array(features, dtype=np.float64), numbers, notices)
+
+    def transform(self, covariates: pd.DataFrame) -> Floats:
+        """(rows, width) features of a History's covariates, each row as `encode` gives it."""
+        features = np.empty((len(covariates), self.width))
+        start = 0
+        for name, covariate in self._covariates.items():
+            stop = start + len(covariate.continuous)
+            if stop > start:
+                _fill(features[:, start:stop], covariate, covariates[name])
+            start = stop
+        return features
+
+    def cases(self, frame: pd.DataFrame) -> list[dict[str, Any]]:
+        """The rows of any frame, as `encode` takes them. A cell that cannot be read makes `encode` refuse its row."""
+        from prudent.tables.case_reader import frame_cases
+
+        return frame_cases(frame, self.schema())
+
+    def schema(self) -> list[dict[str, Any]]:
+        """For each covariate: name, required, type and typical; then min and max, or categories."""
+        return [
+            {"name": name, "required": not covariate.has_gaps, **covariate.schema()}
+            for name, covariate in self._covariates.items()
+        ]
+
+    def _missing(self, name: str, *, left_out: bool) -> Notice:
+        if name in self.in_formulas:
+            message = f"Covariate '{name}' is missing, and the problem's formulas need it."
+        elif left_out:
+            message = f"Covariate '{name}' is required. Give it as null if it is not known."
+        else:
+            message = f"'{name}' is missing, which it never was in the history, so an average value stands in for it."
+            return Notice("missing_value", name, message)
+        raise InputError(message, code="missing_covariate", field=name)
+
+
+def _fill(block: Floats, covariate: Covariate, column: pd.Series[Any]) -> None:
+    if isinstance(covariate, NumberCovariate) and column.dtype.kind in "biuf":
+        values = column.to_numpy(dtype=np.float64, na_value=NAN)
+        gaps = np.isnan(values)
+        if covariate.scale:
+            block[:, 0] = np.where(gaps, 0.0, (values.clip(*covariate.limits) - covariate.center) / covariate.scale)
+        if covariate.gap_share:
+            block[:, -1] = gaps - covariate.gap_share
+        return
+    codes, cells = column.factorize()
+    try:
+        read: list[Any] = [covariate.read(cell, []) for cell in cells.tolist()]
+    except InputError as error:
+        raise DataError(f"{error} It was in training, but is not in this table.", field=covariate.name) from None
+    block[:] = np.array([covariate.features(value) for value in (*read, None)])[codes]

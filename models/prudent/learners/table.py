@@ -1,0 +1,36 @@
+"""Every learner, and what training needs to know of it. Modules load on first use, so `--help` stays quick."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Learner:
+    """`module` defines `fit(job, sample, settings, workers)`, and `choices(job, rows)`: the settings to try."""
+
+    module: str
+    settings: Mapping[str, range | tuple[str, ...] | None]  # the allowed values; None is any positive number
+    searched: bool = False  # its surface needs a search, so tuning can afford few prescriptions
+    bias_penalty: bool = True
+    own_error: bool = False  # its variance covers the error of its form, and it weighs its own members
+
+    @property
+    def code(self) -> Any:
+        return import_module(self.module)
+
+
+_LINEAR: dict[str, Any] = {"target": ("outcomes", "cost"), "noise": ("auto", "constant", "local")}
+_TREE: dict[str, Any] = {"min_leaf": range(1, 1_000_001), "split_on": ("outcomes", "cost", "both"), **_LINEAR}
+LEARNERS = {
+    "auto": Learner("prudent.learners.auto", {}, own_error=True),
+    "tree": Learner("prudent.learners.forest", _TREE),
+    "forest": Learner("prudent.learners.forest", {**_TREE, "trees": range(2, 2001)}, searched=True),
+    "boosted": Learner("prudent.learners.boosted", {"depth": range(1, 13)}, searched=True),
+    "ols": Learner("prudent.learners.linear", _LINEAR, bias_penalty=False),
+    "ridge": Learner("prudent.learners.linear", {**_LINEAR, "alpha": None}, bias_penalty=False),
+    "lasso": Learner("prudent.learners.linear", {**_LINEAR, "alpha": None}, bias_penalty=False),
+}

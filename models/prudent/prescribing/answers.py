@@ -1,0 +1,110 @@
+"""Turning a decision's scores into a reply: its interval, the usual decision beside it, and warnings."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from prudent.errors import InputError
+from prudent.prescribing.deciding import Decided, Decider, Situation, is_supported, tidy
+from prudent.results import CurvePoint, Notice, ObjectiveEstimate, Prescription, Usual
+from prudent.runtime.arrays import Floats
+from prudent.scoring.surface import BIAS, COST, OUTCOMES, VARIANCE, score
+from prudent.solvers.region import contains, nearest_allowed
+from prudent.support.binding import binding_limits
+
+
+@dataclass(frozen=True)
+class Answers:
+    decider: Decider
+    misfit: float  # the typical error, on held-out rows, that the learner's own variance does not account for
+
+    def prescription(self, situation: Situation, decided: Decided, notices: list[Notice]) -> Prescription:
+        problem, z = self.decider.problem, decided.z
+        usual = tidy(
+            problem,
+            nearest_allowed(self.decider.own_box, situation.propensity.region, situation.propensity.usual),
+            self.decider.own_box,
+        )
+        chosen, at_usual = score(situation.surface, np.array([z, usual]), True).tolist()
+        if not all(map(math.isfinite, chosen)):
+            raise InputError(
+                "The objective has no value here: it divides by zero, overflows, or takes a log or root out of range.",
+                code="undefined_objective",
+            )
+        if not math.isfinite(at_usual[COST]):
+            usual, at_usual = self._nearest_defined(situation, usual, z)
+        if not decided.supported:
+            notices = [*notices, _UNSUPPORTED]
+        names = problem.decision_names
+        return Prescription(
+            dict(zip(names, z.tolist(), strict=True)),
+            chosen[COST],
+            chosen[VARIANCE],
+            chosen[BIAS],
+            self._penalized(chosen),
+            self._objective(chosen),
+            dict(zip(problem.outcomes, chosen[OUTCOMES:], strict=False)),
+            Usual(dict(zip(names, usual.tolist(), strict=True)), at_usual[COST]),
+            decided.supported,
+            decided.optimal,
+            notices,
+        )
+
+    def limit_notices(self, situation: Situation, decided: Decided) -> list[Notice]:
+        if not (self.decider.limited and decided.supported):
+            return []
+        names, held = self.decider.problem.decision_names, self.decider.held
+        return [
+            Notice("at_support_limit", names[j], _AT_LIMIT[alone].format(names[j]))
+            for j, alone in binding_limits(situation.propensity.region, situation.allowed, decided.z).items()
+            if not held[j]
+        ]
+
+    def curve_points(self, situation: Situation, points: Floats, axis: int) -> list[CurvePoint]:
+        """Points where the objective has no value are left out."""
+        return [
+            CurvePoint(
+                float(z[axis]),
+                scores[COST],
+                self._penalized(scores),
+                self._objective(scores),
+                is_supported(situation.propensity, z),
+                contains(situation.allowed, z),
+            )
+            for z, scores in zip(points, score(situation.surface, points, True).tolist(), strict=True)
+            if all(map(math.isfinite, scores))
+        ]
+
+    def _penalized(self, scores: list[float]) -> float:
+        variance_weight, bias_weight = self.decider.penalties.tolist()
+        return float(scores[COST] + variance_weight * math.sqrt(scores[VARIANCE]) + bias_weight * scores[BIAS])
+
+    def _objective(self, scores: list[float]) -> ObjectiveEstimate:
+        down, up = self.decider.model.reach
+        cost, deviation = scores[COST], math.hypot(math.sqrt(scores[VARIANCE]), self.misfit)
+        least, most = self.decider.cost.limits
+        low, high = max(cost - down * deviation, least), min(cost + up * deviation, most)
+        if self.decider.problem.sense == "minimize":
+            return ObjectiveEstimate("minimize", cost, low, high)
+        return ObjectiveEstimate("maximize", -cost, -high, -low)
+
+    def _nearest_defined(self, situation: Situation, usual: Floats, z: Floats) -> tuple[Floats, list[float]]:
+        """The first point from the usual decision toward z at which the objective has a value."""
+        points = np.ascontiguousarray(np.linspace(usual, z, 33))
+        scores = score(situation.surface, points, False)
+        first = int(np.isfinite(scores[:, COST]).argmax())
+        return points[first], scores[first].tolist()
+
+
+_UNSUPPORTED = Notice(
+    "outside_support",
+    None,
+    "Too few similar past cases had a decision like this one, so its predicted cost and interval are extrapolations.",
+)
+_AT_LIMIT = {
+    True: "'{}' is at the edge of what similar past cases bear out. Going further might help, but is untested.",
+    False: "'{}' moved together with other decisions in the past, and is as far from them as the history bears out.",
+}

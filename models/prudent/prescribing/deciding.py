@@ -1,0 +1,139 @@
+"""From an encoded case to a decision: the user's limits first, then the history's, then the lowest penalised cost."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from prudent.errors import InfeasibleError
+from prudent.problem import Problem, feasible_set
+from prudent.problem.cost.shape import Cost
+from prudent.problem.feasible import box_of
+from prudent.runtime.arrays import Flags, Floats
+from prudent.scoring.surface import Model, Surface
+from prudent.solvers.feasibility import find_point, region_of
+from prudent.solvers.region import Region, contains, intersect, narrow_to_grid, project, row_value
+from prudent.solvers.solve import Goal, solve
+from prudent.support.limits import Propensity, Support, propensity_at
+
+# A decision that showed no benefit stays within this many spreads of the usual one.
+HELD_BAND = 0.25
+
+Bounds = Mapping[str, Mapping[str, float | None]]
+
+
+class Situation(NamedTuple):
+    """All that is known of one case before a decision is sought."""
+
+    surface: Surface
+    propensity: Propensity
+    allowed: Region  # by the problem and the request
+
+
+class Decided(NamedTuple):
+    z: Floats
+    optimal: bool
+    supported: bool
+
+
+@dataclass(frozen=True)
+class Decider:
+    problem: Problem
+    model: Model
+    support: Support
+    penalties: Floats  # the weights of the variance's root and of the bias
+    limited: bool  # whether the support limit is on
+    held: Flags  # the decisions for which the history shows no benefit in changing
+
+    @cached_property
+    def cost(self) -> Cost:
+        return Cost.of(self.problem, self.model.target)
+
+    @cached_property
+    def own_box(self) -> Region:
+        """The problem's bounds and steps, without its constraints."""
+        return region_of(box_of(self.problem.decisions), self.model.center, self.model.scale)
+
+    @cached_property
+    def _holds_any(self) -> bool:
+        return self.limited and bool(self.held.any())
+
+    def situation(
+        self,
+        x: Floats,
+        numbers: Mapping[str, float],
+        bounds: Bounds | None = None,
+        constraints: Sequence[str] | None = None,
+    ) -> Situation:
+        model = self.model
+        if bounds is None and constraints is None and not self.problem.constraints:
+            allowed = self.own_box
+        else:
+            allowed = region_of(feasible_set(self.problem, numbers, bounds, constraints), model.center, model.scale)
+        surface = model.at(x, np.array([numbers[name] for name in self.cost.covariates], np.float64), self.cost)
+        propensity = propensity_at(self.support, x, allowed.origin, allowed.step, model.center, model.scale)
+        return Situation(surface, propensity, allowed)
+
+    def decide(self, situation: Situation, deadline: float | None = None, *, use_cvxpy: bool = True) -> Decided:
+        surface, propensity, allowed = situation
+        region = intersect(allowed, propensity.region) if self.limited else allowed
+        start = find_point(region, propensity.usual, deadline)
+        if start is None:
+            start = _nearest_unsupported(allowed, propensity, deadline)
+            region = intersect(allowed, _stretched(propensity.region, start))
+        if self._holds_any:
+            band = np.where(self.held, HELD_BAND * propensity.spread, np.inf)
+            region = region._replace(
+                low=np.maximum(region.low, start - band), high=np.minimum(region.high, start + band)
+            )
+            narrow_to_grid(region)
+        z, optimal = solve(Goal(surface, self.cost, self.penalties, deadline, use_cvxpy), region, start)
+        z = tidy(self.problem, z, allowed)
+        # Within a narrow band, the best is not proven best of all that the limits allow.
+        return Decided(z, optimal and not self._holds_any, is_supported(propensity, z))
+
+
+def tidy(problem: Problem, z: Floats, allowed: Region) -> Floats:
+    """Stepped decisions exactly on their grid, where the solvers leave them within rounding of it."""
+    for j, decision in enumerate(problem.decisions):
+        if decision.step:
+            value = decision.grid_value(round((z[j] - decision.min) / decision.step))
+            z[j] = min(max(value, allowed.low[j]), allowed.high[j])
+    return z
+
+
+def is_supported(propensity: Propensity, z: Floats) -> bool:
+    return contains(propensity.region._replace(step=0 * z), z)
+
+
+def _nearest_unsupported(allowed: Region, propensity: Propensity, deadline: float | None) -> Floats:
+    """The allowed decision nearest to the supported ones, by projecting onto each set in turn."""
+    supported, z = propensity.region, propensity.usual.copy()
+    for _ in range(30):
+        project(supported, supported.low, supported.high, z)
+        if not project(allowed, allowed.low, allowed.high, z):
+            break
+    found = find_point(allowed, z, deadline)
+    if found is None:
+        raise InfeasibleError(
+            "No decision satisfies all the bounds, steps and constraints together.", field="constraints"
+        )
+    return found
+
+
+def _stretched(region: Region, z: Floats) -> Region:
+    """The region with only those limits eased that z breaks, and only as far as z."""
+    values = np.array([row_value(region, row, z) for row in range(len(region.rows))])
+    gaps, at = region.gaps.copy(), z[region.gaps[:, 0].astype(int)]
+    inside, nearer_start = (gaps[:, 1] < at) & (at < gaps[:, 2]), at - gaps[:, 1] < gaps[:, 2] - at
+    gaps[inside & nearer_start, 1], gaps[inside & ~nearer_start, 2] = (
+        at[inside & nearer_start],
+        at[inside & ~nearer_start],
+    )
+    low, high = np.minimum(region.low, z), np.maximum(region.high, z)
+    lower, upper = np.minimum(region.lower, values), np.maximum(region.upper, values)
+    return region._replace(low=low, high=high, lower=lower, upper=upper, gaps=gaps)

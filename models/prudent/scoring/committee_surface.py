@@ -1,0 +1,91 @@
+"""Cost, variance and bias under a committee, for one case."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from prudent.problem.cost.program import Program, Scenarios, column_costs, new_registers
+from prudent.runtime.arrays import Floats
+from prudent.runtime.compiled import kernel
+from prudent.scoring.ensemble import Ensemble, Fixed, predict_points
+from prudent.scoring.neighbours import nearest_distance
+from prudent.scoring.past_cases import PastCasesNear
+
+# Resampling misses the error of choosing terms, scales and splits, and the error that all members share. On problems
+# with a known truth those about double the variance.
+INFLATION = 2.0
+
+
+class CommitteeSurface(NamedTuple):
+    """The ensemble's outputs are the outcomes' means, followed by their spreads if the cost needs them."""
+
+    ensemble: Ensemble
+    fixed: Fixed
+    least_spreads: Floats
+    scenarios: Scenarios
+    near: PastCasesNear
+    program: Program
+    numbers: Floats
+    center: Floats
+    scale: Floats
+
+
+@kernel
+def committee_costs(surface: CommitteeSurface, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """The cost under the estimate and under each perturbation of it; the outcomes; the standardised points."""
+    program, scenarios, p, q = surface.program, surface.scenarios, points.shape[1], surface.program.outcomes
+    u = np.empty(points.shape)
+    for index in range(len(points)):
+        for j in range(p):
+            u[index, j] = (points[index, j] - surface.center[j]) / surface.scale[j]
+    predicted = predict_points(surface.ensemble, surface.fixed, u, 2 * q if program.needs_spread else q)
+    width = predicted.shape[2]
+    costs, outcomes, means, spreads = (
+        np.empty((len(u), width)),
+        np.empty((len(u), q)),
+        np.empty((q, width)),
+        np.empty((q, width)),
+    )
+    registers = new_registers(program, surface.numbers, max(width, scenarios.values.shape[1] * program.needs_spread))
+    for index in range(len(u)):
+        for k in range(q):
+            mean = min(max(predicted[index, k, 0], scenarios.floor[k]), scenarios.ceiling[k])
+            for c in range(1, width):
+                means[k, c] = mean + predicted[index, k, c]
+            means[k, 0] = outcomes[index, k] = mean
+            if program.needs_spread:
+                spreads[k, 0] = max(predicted[index, q + k, 0], surface.least_spreads[k])
+                for c in range(1, width):
+                    spreads[k, c] = max(spreads[k, 0] + predicted[index, q + k, c], 0.0)
+        column_costs(program, registers, points[index], means, spreads, scenarios, costs[index])
+    return costs, outcomes, u
+
+
+@kernel
+def column_variance(costs: Floats, draws: int) -> float:
+    """The draws' mean square plus the members' weighted disagreement, from one row of `committee_costs`."""
+    total = 0.0
+    for c in range(1, len(costs)):
+        square = (costs[c] - costs[0]) ** 2
+        if math.isfinite(square):  # a draw can leave the formula's domain
+            total += square / draws if c <= draws else square
+    return INFLATION * total
+
+
+@kernel
+def score_committee(surface: CommitteeSurface, points: Floats, with_bias: bool) -> Floats:
+    costs, outcomes, u = committee_costs(surface, points)
+    draws = surface.ensemble.term_values.shape[1] - 1
+    scores, near = np.zeros((len(points), 3 + outcomes.shape[1])), surface.near
+    for index in range(len(points)):
+        scores[index, 0], scores[index, 1] = costs[index, 0], column_variance(costs[index], draws)
+        if with_bias:
+            for j in range(u.shape[1]):
+                u[index, j] = (u[index, j] - near.trend[j]) / near.spreads[j]
+            scores[index, 2] = near.remoteness + nearest_distance(near.residuals, u[index])
+        for k in range(outcomes.shape[1]):
+            scores[index, 3 + k] = outcomes[index, k]
+    return scores

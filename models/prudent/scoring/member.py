@@ -1,0 +1,63 @@
+"""One fitted member of a committee, and the rows that it is fitted to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prudent.runtime.arrays import Floats, Ints
+from prudent.scoring.trees import Grown
+
+IDENTITY, LOG, LOGIT = range(3)
+
+
+@dataclass(frozen=True)
+class Rows:
+    inputs: Floats  # the covariates, then the standardised decisions
+    decisions: int
+    y: Floats
+    signs: NDArray[np.int8]  # (rows, draws): the wild bootstrap's, shared by all members and outcomes
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, rows: Ints) -> Rows:
+        return replace(self, inputs=self.inputs[rows], y=self.y[rows], signs=self.signs[rows])
+
+
+@dataclass(frozen=True)
+class Member:
+    """A sum of products of two inputs, bumps at inducing points, neural units and trees, passed through a link.
+
+    In each array of values, column 0 is the estimate and each other column is one draw of its error.
+    """
+
+    terms: Ints  # (terms, 2): indices into (inputs, 1), the smaller first
+    term_values: Floats
+    link: int = IDENTITY
+    limits: tuple[float, float] = (-np.inf, np.inf)  # on the sum, before the link
+    inverse_lengths: Floats = field(default_factory=lambda: np.empty(0))
+    inducing_points: Floats = field(
+        default_factory=lambda: np.empty(0)
+    )  # (inducing_points, inputs), times inverse_lengths
+    inducing_values: Floats = field(default_factory=lambda: np.empty(0))
+    unit_slopes: Floats = field(default_factory=lambda: np.empty(0))  # (units, inputs + 1), the offset last
+    unit_values: Floats = field(default_factory=lambda: np.empty(0))
+    trees: tuple[Grown, ...] = ()
+    leaf_values: Floats = field(default_factory=lambda: np.empty(0))
+
+
+def constant_member(value: float, inputs: int, draws: int) -> Member:
+    return Member(np.full((1, 2), inputs, np.int64), np.r_[value, np.zeros(draws)][None])
+
+
+@dataclass(frozen=True)
+class Seat:
+    """A member's place in a committee. Members of one kind share a column when their disagreement is measured."""
+
+    output: int
+    kind: int
+    weight: float
+    member: Member

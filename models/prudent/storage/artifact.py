@@ -1,0 +1,50 @@
+"""A trained policy to bytes and back. Whatever is read is upgraded, and then checked."""
+
+from __future__ import annotations
+
+import json
+
+import numpy as np
+
+from prudent.errors import ArtifactError, PrudentError
+from prudent.prescribing.deciding import Decider
+from prudent.prescribing.trained import Trained
+from prudent.problem.definition import Problem
+from prudent.runtime.arrays import require, require_shape
+from prudent.storage.container import seal, unseal
+from prudent.storage.format import FORMAT_VERSION, STORED, Stored
+from prudent.storage.records import read_entry, write_entry
+from prudent.storage.upgrades import UPGRADES
+from prudent.support.limits import check_support
+
+
+def write_artifact(trained: Trained) -> bytes:
+    (encoder, decider, provenance), arrays = trained, bytearray()
+    parts = decider.model, decider.support, decider.penalties, decider.held
+    header = write_entry(STORED, Stored(decider.problem.to_dict(), encoder, provenance, *parts), arrays)
+    return seal(FORMAT_VERSION, header, arrays)
+
+
+def read_artifact(content: bytes) -> Trained:
+    version, text, arrays = unseal(content, FORMAT_VERSION)
+    try:
+        header = json.loads(text)
+        for older in range(version, FORMAT_VERSION):
+            UPGRADES[older](header)
+        return _assemble(read_entry(STORED, header, arrays))
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError, PrudentError) as error:
+        raise ArtifactError(f"Its contents are not those of a model ({error!s:.200}).") from None
+
+
+def _assemble(stored: Stored) -> Trained:
+    problem, encoder, model = Problem.from_dict(stored.problem), stored.encoder, stored.model
+    p = len(problem.decisions)
+    decider = Decider(problem, model, stored.support, stored.penalties, stored.provenance.min_support > 0, stored.held)
+    for array in (model.center, model.scale, stored.held):
+        require_shape(array, p)
+    require(np.isfinite(model.center) & np.isfinite(model.scale) & (model.scale > 0), "units")
+    require_shape(stored.penalties, 2)
+    require(np.isfinite(stored.penalties) & (stored.penalties >= 0), "penalty weights")
+    model.check(encoder.width, decider.cost)
+    check_support(stored.support, encoder.width, p)
+    return Trained(encoder, decider, stored.provenance)

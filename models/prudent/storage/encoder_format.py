@@ -1,0 +1,22 @@
+"""The part of the stored format that says how cases are read."""
+
+from __future__ import annotations
+
+from prudent.encoding.covariates import CategoryCovariate, DateCovariate, NumberCovariate
+from prudent.encoding.encoder import Encoder
+from prudent.results import Notice
+from prudent.storage.records import Maybe, OneOf, Record
+
+NOTICES = [Record(Notice, code=str, field=Maybe(str), message=str)]
+_NAMED = {"name": str, "has_gaps": bool}
+_RANGE = {"low": float, "high": float, "center": float, "scale": float, "gap_share": float}
+_COVARIATE = OneOf(
+    "type",
+    number=Record(NumberCovariate, **_NAMED, **_RANGE, boolean=bool, two_valued=bool, typical=float),
+    date=Record(DateCovariate, **_NAMED, **_RANGE, yearly=bool, daily=bool, weekday_shares=[float]),
+    category=Record(
+        CategoryCovariate, **_NAMED, labels=[str], common=int, shares=[float], rare_group=Maybe(int),
+        gap_group=Maybe(int), places=[float], identifier=bool,
+    ),
+)  # fmt: skip
+ENCODER = Record(Encoder, covariates=[_COVARIATE], in_formulas=[str], notices=NOTICES)

@@ -1,0 +1,82 @@
+"""The stored format, written down apart from the classes. Keys never change within a version; attributes may.
+
+To change a key, a type or a meaning, raise FORMAT_VERSION and add a step to `prudent.storage.upgrades`.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from prudent.encoding.encoder import Encoder
+from prudent.prescribing.trained import Provenance
+from prudent.problem.cost.program import Scenarios
+from prudent.results import Evaluation, Interval
+from prudent.runtime.arrays import Flags, Floats
+from prudent.scoring.committee import Committee
+from prudent.scoring.ensemble import Ensemble
+from prudent.scoring.forest import Forest
+from prudent.scoring.forest_surface import Leaves
+from prudent.scoring.linear import Linear
+from prudent.scoring.past_cases import PastCases
+from prudent.scoring.surface import Model
+from prudent.scoring.trees import Trees
+from prudent.storage.encoder_format import ENCODER, NOTICES
+from prudent.storage.records import F4, F8, FLAGS, I4, I8, Maybe, OneOf, Record
+from prudent.support.limits import Support
+
+FORMAT_VERSION = 1
+
+
+class Stored(NamedTuple):
+    problem: dict[str, Any]  # the keys of the problem file
+    encoder: Encoder
+    provenance: Provenance
+    model: Model
+    support: Support
+    penalties: Floats
+    held: Flags
+
+
+_TREES = Record(Trees, roots=I4, feature=I4, threshold=F8, left=I4)
+_SCENARIOS = ("scenarios", Record(Scenarios, values=F8, binary=FLAGS, floor=F8, ceiling=F8))
+_ENSEMBLE = Record(
+    Ensemble, roles=I8, weights=F8, limits=F8, starts=I8, terms=I8, term_values=F8, inverse_lengths=F8,
+    landmarks=("inducing_points", F8), landmark_values=("inducing_values", F8), unit_slopes=F8, unit_values=F8,
+    trees=_TREES, leaf_values=F4, input_range=F8,
+)  # fmt: skip
+_PAST_CASES = Record(PastCases, covariates=F8, trend=F8, spreads=F8, departures=("residuals", F8))
+_LEAVES = Record(
+    Leaves, starts=I8, members=I4, means=F8, inputs=F8, outcomes=F8, noise=F8, noise_root=F8, cost_noise=float
+)
+_ANY_MODEL = {"target": {"outcomes", "cost"}, "center": F8, "scale": F8}
+_MODEL = OneOf(
+    "kind",
+    committee=Record(
+        Committee, **_ANY_MODEL, ensemble=_ENSEMBLE, least_spreads=F8, shocks=_SCENARIOS,
+        precedents=("past_cases", _PAST_CASES),
+    ),
+    forest=Record(Forest, **_ANY_MODEL, trees=_TREES, leaves=_LEAVES),
+    linear=Record(Linear, **_ANY_MODEL, coefficients=F8, influence=F8, noise=F8, shocks=_SCENARIOS, anchors=F8),
+)  # fmt: skip
+_SUPPORT = Record(
+    Support, ensemble=_ENSEMBLE, least_spreads=F8, seen=F8, departures=("residual_limits", F8), directions=F8,
+    direction_limits=F8, gaps=F8, departure_gaps=("residual_gaps", F8),
+)  # fmt: skip
+_EVALUATION = Record(
+    Evaluation, improvement=Record(Interval, estimate=float, low=float, high=float), logged_cost=float,
+    method={"doubly_robust", "direct"}, rows=int, supported_share=float, warnings=NOTICES,
+)  # fmt: skip
+_PROVENANCE = Record(
+    Provenance, learner=str, settings=dict, min_support=int, rows=int, data_fingerprint=str, misfit=float,
+    evaluation=Maybe(_EVALUATION), warnings=NOTICES,
+)  # fmt: skip
+STORED = Record(
+    Stored,
+    problem=dict,
+    encoder=ENCODER,
+    provenance=_PROVENANCE,
+    model=_MODEL,
+    support=_SUPPORT,
+    penalties=F8,
+    held=FLAGS,
+)

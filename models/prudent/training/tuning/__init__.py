@@ -1,0 +1,1 @@
+"""Choosing a learner's settings and the penalty weights."""
