@@ -24,7 +24,7 @@ from prudent.storage.encoder_format import ENCODER, NOTICES
 from prudent.storage.records import F4, F8, FLAGS, I4, I8, Maybe, OneOf, Record
 from prudent.support.limits import Support
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Stored(NamedTuple):

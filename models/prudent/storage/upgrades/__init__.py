@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from prudent.storage.upgrades import from_1
 
-UPGRADES: dict[int, Callable[[dict[str, Any]], None]] = {}
+UPGRADES = {1: from_1.upgrade}
