@@ -33,6 +33,8 @@ def fit(
     settings: Mapping[str, Any] | None = None,
     evaluate: bool = True,
     progress: Progress | None = None,
+    assume_unadjusted: bool = False,
+    keep_extremes: bool = False,
 ) -> Policy:
     """Learn a policy from a table of past cases. The options are those of `prudent train`; see docs/python.md.
 
@@ -42,6 +44,7 @@ def fit(
         raise InputError(f"'problem' must be a Problem, not a {type(problem).__name__}.", field="problem")
     options = Options(
         learner, variance_weight, bias_weight, tuning, min_support, seed, jobs,
-        holdout_time, holdout_group, holdout_share, dict(settings or {}),
+        holdout_time or problem.time, holdout_group or problem.group, holdout_share, dict(settings or {}),
+        bool(assume_unadjusted), bool(keep_extremes),
     )  # fmt: skip
     return Policy(*train(problem, table, options, scheduler, evaluate, progress))

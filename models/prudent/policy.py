@@ -31,7 +31,15 @@ if TYPE_CHECKING:
 
 MAX_CURVE_POINTS = 1001
 # Training warnings that bear on every answer, and so are repeated in each.
-LASTING = {"few_rows", "constant_decision", "determined_decision", "outcome_leak", "no_benefit", "worse_than_logged"}
+LASTING = {
+    "few_rows",
+    "constant_decision",
+    "determined_decision",
+    "outcome_leak",
+    "no_benefit",
+    "worse_than_logged",
+    "adjusted_to_outcome",
+}
 
 
 class Policy:
@@ -42,7 +50,7 @@ class Policy:
 
     def __init__(self, encoder: Encoder, decider: Decider, provenance: Provenance) -> None:
         self._encoder, self._decider, self._provenance = encoder, decider, provenance
-        self._answers = Answers(decider, provenance.misfit)
+        self._answers = Answers(decider, provenance.misfit, provenance.verdict)
         self._lasting = [notice for notice in provenance.warnings if notice.code in LASTING]
 
     def __repr__(self) -> str:
@@ -62,7 +70,7 @@ class Policy:
 
     @property
     def evaluation(self) -> Evaluation | None:
-        """The gain on rows held out during training, if that was estimated."""
+        """The gain over the past decisions and the verdict, cross-fitted during training, unless that was left out."""
         return self._provenance.evaluation
 
     @property
@@ -170,14 +178,14 @@ class Policy:
 
     def evaluate(self, table: pd.DataFrame, *, seed: int = 0, progress: Progress | None = None) -> Evaluation:
         """Estimate the gain over the decisions logged in `table`, which must hold other rows than those trained on."""
-        from prudent.training.pipeline import evaluate_on
+        from prudent.training.reevaluating import evaluate_on
 
-        return evaluate_on(self._encoder, self._decider, self._provenance, table, seed, progress)
+        return evaluate_on(Trained(self._encoder, self._decider, self._provenance), table, seed, progress)
 
     def describe(self) -> dict[str, Any]:
         """Settings, input schema and evaluation, as plain JSON values. No training row is among them."""
         facts = asdict(self._provenance)
-        del facts["misfit"]
+        del facts["misfit"], facts["calibration"]
         weights = {"variance_weight": self.variance_weight, "bias_weight": self.bias_weight}
         return (
             facts | weights | {"covariates": copy.deepcopy(self._encoder.schema()), "problem": self.problem.to_dict()}
@@ -191,7 +199,9 @@ class Policy:
         self, covariates: Mapping[str, Any], bounds: Bounds | None, constraints: Sequence[str] | None
     ) -> tuple[Situation, list[Notice]]:
         case = self._encoder.encode(covariates)
-        return self._decider.situation(case.features, case.numbers, bounds, constraints), case.notices + self._lasting
+        return self._decider.situation(
+            case.features, case.plain, case.numbers, bounds, constraints
+        ), case.notices + self._lasting
 
     def _decision_index(self, name: str, field: str) -> int:
         names = self.problem.decision_names

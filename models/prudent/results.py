@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+Verdict = Literal["better", "unproven", "worse"]
+
 
 @dataclass(frozen=True, slots=True)
 class Case:
@@ -31,6 +33,15 @@ class ObjectiveEstimate:
 
     sense: Literal["minimize", "maximize"]
     value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, slots=True)
+class Interval:
+    """An estimate with its 90% interval."""
+
+    estimate: float
     low: float
     high: float
 
@@ -62,6 +73,10 @@ class Prescription:
     supported: bool = field(metadata={"description": "Whether similar past cases bear this decision out."})
     optimal: bool = field(metadata={"description": "True only when the optimum is proven."})
     warnings: list[Notice]
+    verdict: Verdict = field(default="unproven", metadata={"description": "The model's, against the past decisions."})
+    gain: Interval = field(
+        default=Interval(0.0, 0.0, 0.0), metadata={"description": "The fall in cost against the usual decision."}
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,19 +102,20 @@ class Curve:
 
 
 @dataclass(frozen=True, slots=True)
-class Interval:
-    """An estimate with its 90% interval."""
+class Confounder:
+    """A recorded covariate, and its strength on the scale of `robustness`."""
 
-    estimate: float
-    low: float
-    high: float
+    name: str
+    strength: float
 
 
 @dataclass(frozen=True, slots=True)
 class Evaluation:
     """A policy judged on rows it did not train on.
 
-    `improvement` is the fall in mean cost against the logged decisions.
+    `improvement` is the fall in mean cost against the logged decisions. `reasons` say why the verdict is not `better`.
+    `robustness` is the share of what the covariates leave unexplained, in both decision and outcome, that an unrecorded
+    factor must explain to erase the gain.
     """
 
     improvement: Interval
@@ -108,3 +124,8 @@ class Evaluation:
     rows: int
     supported_share: float
     warnings: list[Notice]
+    verdict: Verdict = "unproven"
+    reasons: list[Notice] = field(default_factory=list)
+    robustness: float | None = None
+    strongest_covariate: Confounder | None = None
+    at_limit_share: float | None = None

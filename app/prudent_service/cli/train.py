@@ -80,6 +80,8 @@ def _typed(text: str) -> float | str:
     help="The share of rows to evaluate on.",
 )
 @click.option("--evaluate/--no-evaluate", default=True, help="Estimate the gain over the past decisions. Default: do.")
+@click.option("--assume-unadjusted", is_flag=True, help="Trust that no decision was adjusted until an outcome was met.")
+@click.option("--keep-extremes", is_flag=True, help="Keep rows that look like slipped decimal points.")
 @seed_option
 @jobs_option
 @scheduler_option

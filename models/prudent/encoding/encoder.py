@@ -25,6 +25,7 @@ class EncodedCase:
     features: Floats  # (width,)
     numbers: dict[str, float]  # every numeric or boolean covariate, in its own units; NaN if missing
     notices: list[Notice]
+    plain: Floats  # each covariate as it was read: a number, days or a label's position; NaN if missing
 
 
 class Encoder:
@@ -56,6 +57,7 @@ class Encoder:
             message = f"Unknown covariate '{unknown}'.{suggest(unknown, self._covariates)}"
             raise InputError(message, code="unknown_covariate", field=unknown)
         features: list[float] = []
+        plain: list[float] = []
         numbers: dict[str, float] = {}
         notices: list[Notice] = []
         for name, covariate in self._covariates.items():
@@ -66,9 +68,10 @@ class Encoder:
             if value is None and not covariate.has_gaps:
                 notices.append(self._missing(name, left_out=name not in case))
             features += covariate.features(value)
+            plain.append(NAN if value is None else value)
             if type(covariate) is NumberCovariate:
                 numbers[name] = NAN if value is None else value
-        return EncodedCase(np.array(features, dtype=np.float64), numbers, notices)
+        return EncodedCase(np.array(features, dtype=np.float64), numbers, notices, np.array(plain, np.float64))
 
     def transform(self, covariates: pd.DataFrame) -> Floats:
         """(rows, width) features of a History's covariates, each row as `encode` gives it."""
@@ -80,6 +83,18 @@ class Encoder:
                 _fill(features[:, start:stop], covariate, covariates[name])
             start = stop
         return features
+
+    def plain(self, covariates: pd.DataFrame) -> Floats:
+        """(rows, covariates), each row as `encode` gives it."""
+        plain = np.empty((len(covariates), len(self.covariates)))
+        for place, covariate in enumerate(self.covariates):
+            column = covariates[covariate.name]
+            if isinstance(covariate, NumberCovariate) and column.dtype.kind in "biuf":
+                plain[:, place] = column.to_numpy(dtype=np.float64, na_value=NAN)
+            else:
+                codes, cells = column.factorize()
+                plain[:, place] = np.array([*(covariate.read(cell, []) for cell in cells.tolist()), None], float)[codes]
+        return plain
 
     def cases(self, frame: pd.DataFrame) -> list[dict[str, Any]]:
         """The rows of any frame, as `encode` takes them. A cell that cannot be read makes `encode` refuse its row."""

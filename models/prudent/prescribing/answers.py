@@ -9,7 +9,7 @@ import numpy as np
 
 from prudent.errors import InputError
 from prudent.prescribing.deciding import Decided, Decider, Situation, is_supported, tidy
-from prudent.results import CurvePoint, Notice, ObjectiveEstimate, Prescription, Usual
+from prudent.results import CurvePoint, Interval, Notice, ObjectiveEstimate, Prescription, Usual, Verdict
 from prudent.runtime.arrays import Floats
 from prudent.scoring.surface import BIAS, COST, OUTCOMES, VARIANCE, score
 from prudent.solvers.region import contains, nearest_allowed
@@ -20,6 +20,7 @@ from prudent.support.binding import binding_limits
 class Answers:
     decider: Decider
     misfit: float  # the typical error, on held-out rows, that the learner's own variance does not account for
+    verdict: Verdict = "unproven"
 
     def prescription(self, situation: Situation, decided: Decided, notices: list[Notice]) -> Prescription:
         problem, z = self.decider.problem, decided.z
@@ -38,6 +39,8 @@ class Answers:
             usual, at_usual = self._nearest_defined(situation, usual, z)
         if not decided.supported:
             notices = [*notices, _UNSUPPORTED]
+        if self.verdict != "better":
+            notices = [*notices, _UNPROVEN[self.verdict]]
         names = problem.decision_names
         return Prescription(
             dict(zip(names, z.tolist(), strict=True)),
@@ -51,17 +54,19 @@ class Answers:
             decided.supported,
             decided.optimal,
             notices,
+            self.verdict,
+            self._gain(situation, np.array([z, usual]), chosen, at_usual),
         )
 
     def limit_notices(self, situation: Situation, decided: Decided) -> list[Notice]:
-        if not (self.decider.limited and decided.supported):
-            return []
         names, held = self.decider.problem.decision_names, self.decider.held
-        return [
-            Notice("at_support_limit", names[j], _AT_LIMIT[alone].format(names[j]))
-            for j, alone in binding_limits(situation.propensity.region, situation.allowed, decided.z).items()
-            if not held[j]
-        ]
+        notices = [Notice("kept_usual", names[j], _KEPT.format(names[j])) for j in decided.kept]
+        if self.decider.limited and decided.supported:
+            for j, alone in binding_limits(situation.propensity.region, situation.allowed, decided.z).items():
+                if not held[j] and j not in decided.kept:
+                    message = _AT_LIMIT[alone].format(names[j]) + _FURTHER * (alone and self.verdict == "better")
+                    notices.append(Notice("at_support_limit", names[j], message))
+        return notices
 
     def curve_points(self, situation: Situation, points: Floats, axis: int) -> list[CurvePoint]:
         """Points where the objective has no value are left out."""
@@ -77,6 +82,18 @@ class Answers:
             for z, scores in zip(points, score(situation.surface, points, True).tolist(), strict=True)
             if all(map(math.isfinite, scores))
         ]
+
+    def _gain(self, situation: Situation, points: Floats, chosen: list[float], usual: list[float]) -> Interval:
+        """`points` are the decision and the usual one. A form that knows no joint error takes theirs as independent."""
+        gain, model = usual[COST] - chosen[COST], self.decider.model
+        if joint := model.changes(situation.surface, points):
+            variance = float(joint[1][0])
+        else:
+            variance = 0.0 if np.array_equal(*points) else chosen[VARIANCE] + usual[VARIANCE]
+        deviation = (
+            math.sqrt(variance + (self.misfit**2 if variance else 0.0)) if math.isfinite(variance) else abs(gain)
+        )
+        return Interval(gain, gain - model.reach[1] * deviation, gain + model.reach[0] * deviation)
 
     def _penalized(self, scores: list[float]) -> float:
         variance_weight, bias_weight = self.decider.penalties.tolist()
@@ -105,6 +122,14 @@ _UNSUPPORTED = Notice(
     "Too few similar past cases had a decision like this one, so its predicted cost and interval are extrapolations.",
 )
 _AT_LIMIT = {
-    True: "'{}' is at the edge of what similar past cases bear out. Going further might help, but is untested.",
+    True: "'{}' is at the edge of what similar past cases bear out.",
     False: "'{}' moved together with other decisions in the past, and is as far from them as the history bears out.",
+}
+
+
+_FURTHER = " Only a trial can tell whether going further would help."
+_KEPT = "The history shows no clear gain from changing '{}' for this case, so it stays as near to usual as is allowed."
+_UNPROVEN = {
+    "unproven": Notice("gain_unproven", None, "This model has not been shown to do better than the past decisions."),
+    "worse": Notice("gain_unproven", None, "This model did worse than the past decisions when it was tested."),
 }

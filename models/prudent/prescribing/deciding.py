@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from prudent.encoding.sample import Point
 from prudent.errors import InfeasibleError
 from prudent.problem import Problem, feasible_set
 from prudent.problem.cost.shape import Cost
@@ -17,11 +18,9 @@ from prudent.runtime.arrays import Flags, Floats
 from prudent.scoring.surface import Model, Surface
 from prudent.solvers.feasibility import find_point, region_of
 from prudent.solvers.region import Region, contains, intersect, narrow_to_grid, project, row_value
+from prudent.solvers.search import Solution, penalized
 from prudent.solvers.solve import Goal, solve
 from prudent.support.limits import Propensity, Support, propensity_at
-
-# A decision that showed no benefit stays within this many spreads of the usual one.
-HELD_BAND = 0.25
 
 Bounds = Mapping[str, Mapping[str, float | None]]
 
@@ -38,6 +37,7 @@ class Decided(NamedTuple):
     z: Floats
     optimal: bool
     supported: bool
+    kept: tuple[int, ...] = ()  # the decisions that restraint left as usual
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,9 @@ class Decider:
     support: Support
     penalties: Floats  # the weights of the variance's root and of the bias
     limited: bool  # whether the support limit is on
-    held: Flags  # the decisions for which the history shows no benefit in changing
+    held: Flags  # the decisions that the history gives no ground to change
+    held_band: float = 0.0  # how many spreads they may leave the usual ones
+    restraint: float = 0.0  # standard deviations by which a change from the usual decision must pay
 
     @cached_property
     def cost(self) -> Cost:
@@ -60,11 +62,12 @@ class Decider:
 
     @cached_property
     def _holds_any(self) -> bool:
-        return self.limited and bool(self.held.any())
+        return bool(self.held.any()) and (self.limited or not self.held_band)
 
     def situation(
         self,
         x: Floats,
+        plain: Floats,
         numbers: Mapping[str, float],
         bounds: Bounds | None = None,
         constraints: Sequence[str] | None = None,
@@ -74,8 +77,10 @@ class Decider:
             allowed = self.own_box
         else:
             allowed = region_of(feasible_set(self.problem, numbers, bounds, constraints), model.center, model.scale)
-        surface = model.at(x, np.array([numbers[name] for name in self.cost.covariates], np.float64), self.cost)
-        propensity = propensity_at(self.support, x, allowed.origin, allowed.step, model.center, model.scale)
+        wide = np.concatenate([x, plain])
+        propensity = propensity_at(self.support, x, wide, allowed)
+        in_cost = np.array([numbers[name] for name in self.cost.covariates], np.float64)
+        surface = model.at(Point(x, wide, propensity.expected), in_cost, self.cost)
         return Situation(surface, propensity, allowed)
 
     def decide(self, situation: Situation, deadline: float | None = None, *, use_cvxpy: bool = True) -> Decided:
@@ -86,15 +91,37 @@ class Decider:
             start = _nearest_unsupported(allowed, propensity, deadline)
             region = intersect(allowed, _stretched(propensity.region, start))
         if self._holds_any:
-            band = np.where(self.held, HELD_BAND * propensity.spread, np.inf)
+            band = np.where(self.held, self.held_band * propensity.spread, np.inf)
             region = region._replace(
                 low=np.maximum(region.low, start - band), high=np.minimum(region.high, start + band)
             )
             narrow_to_grid(region)
-        z, optimal = solve(Goal(surface, self.cost, self.penalties, deadline, use_cvxpy), region, start)
+        goal, kept = Goal(surface, self.cost, self.penalties, deadline, use_cvxpy), ()
+        z, optimal = self._restrained(goal, region, start) if self.restraint else solve(goal, region, start)
+        if self.restraint:
+            kept = tuple(
+                np.flatnonzero(
+                    (np.abs(z - start) <= 1e-9 * region.scale) & ~self.held & (region.low < region.high)
+                ).tolist()
+            )
         z = tidy(self.problem, z, allowed)
         # Within a narrow band, the best is not proven best of all that the limits allow.
-        return Decided(z, optimal and not self._holds_any, is_supported(propensity, z))
+        return Decided(z, optimal and not self._holds_any, is_supported(propensity, z), kept)
+
+    def _restrained(self, goal: Goal, region: Region, start: Floats) -> Solution:
+        """The whole move from `start`, and then each decision's part in it, must pay by more than its own doubt."""
+        surface = self.model.restrained(goal.surface, start, self.restraint)
+        z, listed = solve(replace(goal, surface=surface), region, start)
+        undone = np.where(np.eye(len(z), dtype=bool), start, z)
+        if len(z) > 1 and (found := self.model.changes(goal.surface, np.vstack([z, undone]))):
+            doubtful = (found[0] < self.restraint * np.sqrt(found[1])) & (z != start)
+            for j in np.flatnonzero(doubtful):
+                trial = np.where(np.arange(len(z)) == j, start, z)
+                if contains(region, trial) and np.less_equal(
+                    *penalized(surface, self.penalties, np.array([trial, start]))
+                ):
+                    z = trial
+        return Solution(z, listed and np.array_equal(z, solve(goal, region, start).z))
 
 
 def tidy(problem: Problem, z: Floats, allowed: Region) -> Floats:
@@ -107,7 +134,11 @@ def tidy(problem: Problem, z: Floats, allowed: Region) -> Floats:
 
 
 def is_supported(propensity: Propensity, z: Floats) -> bool:
-    return contains(propensity.region._replace(step=0 * z), z)
+    """A trend can carry the limits past all that was ever tried, which is then no longer support."""
+    region, (least, most) = propensity.region, propensity.seen
+    return contains(
+        region._replace(low=np.maximum(region.low, least), high=np.minimum(region.high, most), step=0 * z), z
+    )
 
 
 def _nearest_unsupported(allowed: Region, propensity: Propensity, deadline: float | None) -> Floats:

@@ -13,21 +13,24 @@ from prudent.results import Prescription
 
 
 def answers_frame(problem: Problem, answers: Sequence[Prescription | PrudentError], index: Any) -> pd.DataFrame:
-    """The columns of `prudent prescribe`."""
-    numeric = [*(f"prescribed_{name}" for name in problem.decision_names), "predicted_cost", "variance", "bias"]
+    """The columns of `prudent prescribe`. New ones go last, so that none changes its place."""
+    names = problem.decision_names
+    first = [*(f"prescribed_{name}" for name in names), "predicted_cost", "variance", "bias"]
+    later = [*(f"usual_{name}" for name in names), "objective", "objective_low", "objective_high", "gain"]
     rows = [
-        [*[None] * len(numeric), "", str(answer)]
+        [*[None] * len(first), "", str(answer), *[None] * len(later), ""]
         if isinstance(answer, PrudentError)
-        else [
-            *answer.decision.values(),
-            answer.predicted_cost,
-            answer.variance,
-            answer.bias,
-            "; ".join(f"{each.code}: {each.field}" if each.field else each.code for each in answer.warnings),
-            "",
-        ]
+        else _row(answer)
         for answer in answers
     ]
-    return pd.DataFrame(rows, index=index, columns=[*numeric, "warnings", "error"]).astype(
-        dict.fromkeys(numeric, float)
-    )
+    frame = pd.DataFrame(rows, index=index, columns=[*first, "warnings", "error", *later, "verdict"])
+    return frame.astype(dict.fromkeys([*first, *later], float))
+
+
+def _row(answer: Prescription) -> list[Any]:
+    warnings = "; ".join(f"{each.code}: {each.field}" if each.field else each.code for each in answer.warnings)
+    objective = answer.objective
+    return [
+        *answer.decision.values(), answer.predicted_cost, answer.variance, answer.bias, warnings, "",
+        *answer.usual.decision.values(), objective.value, objective.low, objective.high, answer.gain.estimate, answer.verdict,
+    ]  # fmt: skip

@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from prudent.encoding.encoder import Encoder
 from prudent.prescribing.deciding import Decider
-from prudent.results import Evaluation, Notice
+from prudent.results import Evaluation, Notice, Verdict
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Rows in groups by what was predicted for them, out of fold, at the decision really taken."""
+
+    name: str  # of an outcome
+    predicted: list[float]
+    observed: list[float]
+    errors: list[float]  # of the observed means
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,11 @@ class Provenance:
     misfit: float
     evaluation: Evaluation | None
     warnings: list[Notice]
+    calibration: list[Calibration] = field(default_factory=list)
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.evaluation.verdict if self.evaluation else "unproven"
 
 
 class Trained(NamedTuple):

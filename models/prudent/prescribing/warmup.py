@@ -36,10 +36,10 @@ def warm_up() -> None:
         constraints=["a + b >= 0.1"],
     )
     for model in _models():
-        decider = Decider(problem, model, _support(), np.array([1.0, 0.0]), True, np.zeros(2, bool))
+        decider = Decider(problem, model, _support(), np.array([1.0, 0.0]), True, np.zeros(2, bool), 0.0, 0.5)
         answers = Answers(decider, 0.0)
         for least in (0, 5):  # the second is outside the support
-            situation = decider.situation(np.zeros(1), {}, {"b": {"min": least}})
+            situation = decider.situation(np.zeros(1), np.zeros(1), {}, {"b": {"min": least}})
             decided = decider.decide(situation)
             answers.prescription(situation, decided, answers.limit_notices(situation, decided))
         search(situation.surface, situation.allowed, decider.penalties, decided.z[None], None)
@@ -53,7 +53,20 @@ def _support() -> Support:
     limits, no_gaps = np.array([[-1.0, -1.0], [2.0, 2.0]]), np.empty((0, 3))
     ensemble = pack(_constants(4, 1), np.zeros((2, 1)))
     return Support(
-        ensemble, np.ones(2), limits, limits, np.array([[1.0, -1.0]]), np.array([[-3.0], [3.0]]), no_gaps, no_gaps
+        ensemble,
+        np.ones(2),
+        limits,
+        limits,
+        np.array([[1.0, -1.0]]),
+        np.array([[-3.0], [3.0]]),
+        no_gaps,
+        no_gaps,
+        np.zeros(2, bool),
+        np.zeros(2),
+        np.ones(2),
+        limits,
+        np.empty((0, 3), np.int64),
+        np.empty((0, 2, 6)),
     )
 
 
@@ -64,7 +77,9 @@ def _models() -> list[Model]:
     leaves = Leaves(np.arange(2), root, one, np.zeros((1, 3)), one, np.ones(1), one, 0.0)
     past_cases = PastCases(one, np.ones((1, 2)), np.ones(2), np.ones((2, 1)))
     return [
-        Committee("outcomes", pack(_constants(1, 3), np.zeros((2, 3))), np.ones(1), scenarios, past_cases, *units),
+        Committee(
+            "outcomes", pack(_constants(1, 3), np.zeros((2, 3))), np.ones(1), scenarios, past_cases, *units, None
+        ),
         Forest("outcomes", Trees(root, root - 1, np.zeros(1), root), leaves, *units),
         Linear("outcomes", np.ones((1, 4)), np.eye(4)[None], one, scenarios, anchors, *units),
     ]

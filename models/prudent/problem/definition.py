@@ -19,7 +19,7 @@ from prudent.problem.formula import Call, Node, names_in, parse
 
 MAX_DECISIONS = 100
 _REQUIRED_KEYS = ("name", "covariates", "outcomes", "decisions")
-_KEYS = (*_REQUIRED_KEYS, "categorical", "maximize", "minimize", "constraints")
+_KEYS = (*_REQUIRED_KEYS, "categorical", "maximize", "minimize", "constraints", "time", "group")
 # Safe in a URL path, a file name and `name@version`.
 _MODEL_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
@@ -43,6 +43,8 @@ class Problem:
     cost: Node  # always minimised
     cost_covariates: tuple[str, ...]  # named by the objective
     formula_covariates: tuple[str, ...]  # named by the objective or a constraint, so no case may lack them
+    time: str | None  # the column that orders the rows
+    group: str | None  # the column whose rows are not independent
     _vocabulary: Vocabulary
     _parsed_constraints: tuple[Constraint, ...]
 
@@ -57,6 +59,8 @@ class Problem:
         minimize: str | None = None,
         constraints: Sequence[str] | None = None,
         categorical: Sequence[str] | None = None,
+        time: str | None = None,
+        group: str | None = None,
     ) -> None:
         if not isinstance(name, str) or not _MODEL_NAME.fullmatch(name):
             raise ProblemError(
@@ -90,6 +94,8 @@ class Problem:
             cost=Call("neg", (formula,)) if sense == "maximize" else formula,
             cost_covariates=tuple(covariate for covariate in vocabulary.covariates if covariate in in_cost),
             formula_covariates=tuple(covariate for covariate in vocabulary.covariates if covariate in in_formulas),
+            time=_dependence("time", time, vocabulary),
+            group=_dependence("group", group, vocabulary),
             _vocabulary=vocabulary,
             _parsed_constraints=parsed,
         )
@@ -150,6 +156,7 @@ class Problem:
             "outcomes": list(self.outcomes),
             self.sense: self.objective,
             "constraints": list(self.constraints),
+            **{key: name for key, name in (("time", self.time), ("group", self.group)) if name},
             "decisions": {decision.name: decision.to_dict() for decision in self.decisions},
         }
 
@@ -219,6 +226,14 @@ def _check_names(vocabulary: Vocabulary) -> None:
             )
         if name in vocabulary.categorical[:position]:
             raise ProblemError(f"'{name}' is twice in 'categorical'.", field="categorical")
+
+
+def _dependence(key: str, name: object, vocabulary: Vocabulary) -> str | None:
+    if name is not None and (not isinstance(name, str) or not name.strip()):
+        raise ProblemError(f"'{key}' must be the name of one column, in quotes.", field=key)
+    if name in (*vocabulary.decisions, *vocabulary.outcomes):
+        raise ProblemError(f"'{key}' cannot be '{name}', which is a decision or an outcome.", field=key)
+    return name
 
 
 def _read_objective(maximize: object, minimize: object, vocabulary: Vocabulary) -> tuple[str, str, Node]:

@@ -21,6 +21,8 @@ class Stream(IntEnum):
     THEORY = 8
     EVALUATION = 9
     HOLDOUT = 10
+    SURVEY = 11
+    REPEATS = 12
 
 
 class MemberStream(IntEnum):
@@ -32,6 +34,7 @@ class MemberStream(IntEnum):
     INDUCING_POINTS = 3
     BASIS = 4
     NETWORK = 5
+    ADDITIVE = 6
 
 
 # Added to the seed, so that these models share no folds with the outcome model.

@@ -2,20 +2,36 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
+import numpy as np
+
+from prudent.encoding.sample import Point
 from prudent.problem.cost.program import Scenarios
 from prudent.problem.cost.scenarios import check_scenarios
 from prudent.problem.cost.shape import Cost
-from prudent.runtime.arrays import Floats, require, require_shape
-from prudent.scoring.committee_surface import CommitteeSurface
+from prudent.runtime.arrays import Flags, Floats, require, require_shape
+from prudent.scoring.committee_surface import CommitteeSurface, Residuals, committee_changes, committee_costs
 from prudent.scoring.ensemble import Ensemble, check_ensemble, fix_ensemble
+from prudent.scoring.form import Form
 from prudent.scoring.past_cases import PastCases, check_past_cases, past_cases_near
+
+_NO_ANCHOR = np.empty(0)
+
+
+class Origin(NamedTuple):
+    """How members take the usual decisions: standardised as further covariates, and as the origin of residuals."""
+
+    ratios: Flags
+    center: Floats
+    scale: Floats
+    residual_scale: Floats
 
 
 @dataclass(frozen=True)
-class Committee:
+class Committee(Form):
     # Standard deviations from the predicted cost down and up to the ends of its 90% interval. It reaches further up,
     # since a search for the lowest cost favours lucky errors; docs/benchmarks.md has the measured coverage.
     reach: ClassVar[tuple[float, float]] = (1.4, 1.7)
@@ -27,27 +43,37 @@ class Committee:
     past_cases: PastCases
     center: Floats
     scale: Floats
+    origin: Origin | None  # None for a model that knows nothing of the usual decision
 
-    def at(self, x: Floats, numbers: Floats, cost: Cost) -> CommitteeSurface:
+    def at(self, point: Point, numbers: Floats, cost: Cost) -> CommitteeSurface:
+        origin, x, past = self.origin, point.x, self.past_cases
+        if origin is None:
+            # Not a matrix product, whose last bit can depend on where in memory x lies.
+            trend = self.center + self.scale * (x[:, None] * past.trend).sum(axis=0)
+            residuals = Residuals(np.zeros(len(trend), bool), trend, self.scale * past.spreads)
+        else:
+            x = np.concatenate([x, (point.usual - origin.center) / origin.scale])
+            residuals = Residuals(origin.ratios, point.usual, origin.residual_scale)
+        fixed, near = fix_ensemble(self.ensemble, x, point.wide), past_cases_near(past, point.x)
         return CommitteeSurface(
-            self.ensemble,
-            fix_ensemble(self.ensemble, x),
-            self.least_spreads,
-            self.scenarios,
-            past_cases_near(self.past_cases, x),
-            cost.program,
-            numbers,
-            self.center,
-            self.scale,
-        )
+            self.ensemble, fixed, self.least_spreads, self.scenarios, near, residuals, cost.program, numbers,
+            self.center, self.scale, _NO_ANCHOR, 0.0,
+        )  # fmt: skip
 
-    def check(self, covariates: int, cost: Cost) -> None:
-        inputs, q = covariates + len(cost.decisions), len(cost.outcomes)
-        check_ensemble(self.ensemble, inputs, 2 * q if cost.program.needs_spread else q)
+    def changes(self, surface: CommitteeSurface, points: Floats) -> tuple[Floats, Floats]:
+        return committee_changes(surface, points)
+
+    def restrained(self, surface: CommitteeSurface, anchor: Floats, restraint: float) -> CommitteeSurface:
+        costs = committee_costs(surface, anchor[None])[0][0]
+        return surface._replace(anchor=costs, restraint=restraint) if math.isfinite(costs[0]) else surface
+
+    def check(self, covariates: int, wide: int, cost: Cost) -> None:
+        p, q = len(cost.decisions), len(cost.outcomes)
+        for array in self.origin or ():
+            require_shape(array, p)
+        inputs = covariates + (2 * p if self.origin else p)
+        check_ensemble(self.ensemble, inputs, 2 * q if cost.program.needs_spread else q, wide, p)
         require(self.ensemble.term_values.shape[1] > 1, "committee draws")
         require_shape(self.least_spreads, q)
         check_scenarios(self.scenarios, q)
         check_past_cases(self.past_cases, covariates, len(cost.decisions))
-
-    def partition(self, covariates: int) -> tuple[float, float] | None:
-        return None

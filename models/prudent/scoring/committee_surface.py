@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.problem.cost.program import Program, Scenarios, column_costs, new_registers
-from prudent.runtime.arrays import Floats
-from prudent.runtime.compiled import kernel
+from prudent.runtime.arrays import Flags, Floats
+from prudent.runtime.compiled import inner_kernel, kernel
 from prudent.scoring.ensemble import Ensemble, Fixed, predict_points
 from prudent.scoring.neighbours import nearest_distance
 from prudent.scoring.past_cases import PastCasesNear
@@ -17,6 +17,16 @@ from prudent.scoring.past_cases import PastCasesNear
 # Resampling misses the error of choosing terms, scales and splits, and the error that all members share. On problems
 # with a known truth those about double the variance.
 INFLATION = 2.0
+# In standard deviations: where a ratio's residual stops, since that of zero is endless.
+FARTHEST = 30.0
+
+
+class Residuals(NamedTuple):
+    """A decision's residual is (z - usual) / scale, with the logarithm of z where it acts by ratio."""
+
+    ratios: Flags
+    usual: Floats
+    scale: Floats
 
 
 class CommitteeSurface(NamedTuple):
@@ -27,21 +37,30 @@ class CommitteeSurface(NamedTuple):
     least_spreads: Floats
     scenarios: Scenarios
     near: PastCasesNear
+    residuals: Residuals
     program: Program
     numbers: Floats
     center: Floats
     scale: Floats
+    anchor: Floats  # a row of `committee_costs`
+    restraint: float  # standard deviations of the change from the anchor that are added to the cost
 
 
 @kernel
 def committee_costs(surface: CommitteeSurface, points: Floats) -> tuple[Floats, Floats, Floats]:
-    """The cost under the estimate and under each perturbation of it; the outcomes; the standardised points."""
+    """The cost under the estimate and under each perturbation of it; the outcomes; the decisions' residuals."""
     program, scenarios, p, q = surface.program, surface.scenarios, points.shape[1], surface.program.outcomes
-    u = np.empty(points.shape)
+    u, r, residuals = np.empty(points.shape), np.empty(points.shape), surface.residuals
     for index in range(len(points)):
         for j in range(p):
             u[index, j] = (points[index, j] - surface.center[j]) / surface.scale[j]
-    predicted = predict_points(surface.ensemble, surface.fixed, u, 2 * q if program.needs_spread else q)
+            own = math.log(max(points[index, j], 1e-300)) if residuals.ratios[j] else points[index, j]
+            r[index, j] = (
+                min(max((own - residuals.usual[j]) / residuals.scale[j], -FARTHEST), FARTHEST)
+                if residuals.ratios[j]
+                else (own - residuals.usual[j]) / residuals.scale[j]
+            )
+    predicted = predict_points(surface.ensemble, surface.fixed, u, r, 2 * q if program.needs_spread else q)
     width = predicted.shape[2]
     costs, outcomes, means, spreads = (
         np.empty((len(u), width)),
@@ -61,7 +80,7 @@ def committee_costs(surface: CommitteeSurface, points: Floats) -> tuple[Floats, 
                 for c in range(1, width):
                     spreads[k, c] = max(spreads[k, 0] + predicted[index, q + k, c], 0.0)
         column_costs(program, registers, points[index], means, spreads, scenarios, costs[index])
-    return costs, outcomes, u
+    return costs, outcomes, r
 
 
 @kernel
@@ -75,17 +94,34 @@ def column_variance(costs: Floats, draws: int) -> float:
     return INFLATION * total
 
 
+@inner_kernel
+def _change_variance(costs: Floats, anchor: Floats, draws: int) -> float:
+    change = np.empty(len(costs))
+    for c in range(len(costs)):
+        change[c] = costs[c] - anchor[c]
+    return column_variance(change, draws)
+
+
+@kernel
+def committee_changes(surface: CommitteeSurface, points: Floats) -> tuple[Floats, Floats]:
+    costs, draws = committee_costs(surface, points)[0], surface.ensemble.term_values.shape[1] - 1
+    changes, variances = np.empty(len(points) - 1), np.empty(len(points) - 1)
+    for k in range(len(changes)):
+        changes[k], variances[k] = costs[k + 1, 0] - costs[0, 0], _change_variance(costs[k + 1], costs[0], draws)
+    return changes, variances
+
+
 @kernel
 def score_committee(surface: CommitteeSurface, points: Floats, with_bias: bool) -> Floats:
-    costs, outcomes, u = committee_costs(surface, points)
+    costs, outcomes, r = committee_costs(surface, points)
     draws = surface.ensemble.term_values.shape[1] - 1
     scores, near = np.zeros((len(points), 3 + outcomes.shape[1])), surface.near
     for index in range(len(points)):
         scores[index, 0], scores[index, 1] = costs[index, 0], column_variance(costs[index], draws)
+        if surface.restraint:
+            scores[index, 0] += surface.restraint * math.sqrt(_change_variance(costs[index], surface.anchor, draws))
         if with_bias:
-            for j in range(u.shape[1]):
-                u[index, j] = (u[index, j] - near.trend[j]) / near.spreads[j]
-            scores[index, 2] = near.remoteness + nearest_distance(near.residuals, u[index])
+            scores[index, 2] = near.remoteness + nearest_distance(near.residuals, r[index])
         for k in range(outcomes.shape[1]):
             scores[index, 3 + k] = outcomes[index, k]
     return scores

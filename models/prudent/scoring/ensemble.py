@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prudent.runtime.arrays import Floats, Ints, Singles, require, require_shape, require_spans
+from prudent.runtime.arrays import Flags, Floats, Ints, Singles, require, require_shape, require_spans
 from prudent.runtime.compiled import brief_kernel, inner_kernel, kernel
+from prudent.scoring.additive import Additive, add_additive, check_additive, join_additive
 from prudent.scoring.member import LOG, LOGIT, Seat
 from prudent.scoring.trees import Trees, check_trees, fix_trees, join_trees
 
@@ -33,6 +34,8 @@ class Ensemble(NamedTuple):
     trees: Trees
     leaf_values: Singles
     input_range: Floats  # (2, inputs): a covariate is held within it, since a polynomial must not run off
+    additive: Additive
+    relative: Flags  # the members that take the decisions' residuals
 
 
 class Fixed(NamedTuple):
@@ -67,6 +70,8 @@ def pack(seats: Sequence[Seat], input_range: Floats) -> Ensemble:
         join_trees([tree for each in members for tree in each.trees]),
         np.ascontiguousarray(np.vstack([each.leaf_values.reshape(-1, columns) for each in members]), np.float32),
         input_range,
+        join_additive([each.additive for each in members], columns),
+        np.array([each.relative for each in members]),
     )
 
 
@@ -75,7 +80,7 @@ def range_of(inputs: Floats) -> Floats:
     return np.array([low - (high - low) / 4, high + (high - low) / 4])
 
 
-def check_ensemble(ensemble: Ensemble, inputs: int, outputs: int) -> None:
+def check_ensemble(ensemble: Ensemble, inputs: int, outputs: int, wide: int, decisions: int) -> None:
     members, columns = len(ensemble.weights), ensemble.term_values.shape[1]
     terms, inducing_points, units = len(ensemble.terms), len(ensemble.inducing_values), len(ensemble.unit_values)
     require(columns > 0 and members > 0, "committee")
@@ -98,10 +103,12 @@ def check_ensemble(ensemble: Ensemble, inputs: int, outputs: int) -> None:
     require_shape(ensemble.leaf_values, len(ensemble.leaf_values), columns)
     check_trees(ensemble.trees, inputs, len(ensemble.leaf_values))
     require_shape(ensemble.input_range, 2, inputs)
+    require_shape(ensemble.relative, members)
+    check_additive(ensemble.additive, wide, members, decisions, columns)
 
 
 @brief_kernel
-def fix_ensemble(ensemble: Ensemble, covariates: Floats) -> Fixed:
+def fix_ensemble(ensemble: Ensemble, covariates: Floats, wide: Floats) -> Fixed:
     d, members, columns = len(covariates), len(ensemble.weights), ensemble.term_values.shape[1]
     p, x = ensemble.input_range.shape[1] - d, np.empty(d)
     for j in range(d):
@@ -135,6 +142,7 @@ def fix_ensemble(ensemble: Ensemble, covariates: Floats) -> Fixed:
                 for c in range(columns):
                     linear[m, p, c] += ensemble.leaf_values[leaf, c]
         starts[m + 1, TERMS], starts[m + 1, TREES] = kept_products, kept_trees
+    add_additive(ensemble.additive, wide, linear)
     unit_sums = np.empty(len(ensemble.unit_values))
     for unit in range(len(unit_sums)):
         unit_sums[unit] = ensemble.unit_slopes[unit, d + p]
@@ -150,21 +158,22 @@ def _add_squares(totals: Floats, values: Floats, center: float) -> None:
 
 
 @kernel
-def predict_points(ensemble: Ensemble, fixed: Fixed, points: Floats, outputs: int) -> Floats:
+def predict_points(ensemble: Ensemble, fixed: Fixed, u: Floats, r: Floats, outputs: int) -> Floats:
     """(points, outputs, columns + kinds): the estimate, then draws of its error, then each kind's dissent,
-    which is its distance from the estimate times the root of its weight. `points` are standardised decisions.
+    which is its distance from the estimate times the root of its weight. `u` holds standardised decisions, `r` their residuals.
     """
-    members, p, columns = len(ensemble.weights), points.shape[1], ensemble.term_values.shape[1]
+    members, p, columns = len(ensemble.weights), u.shape[1], ensemble.term_values.shape[1]
     d, trees = ensemble.input_range.shape[1] - p, fixed.trees
     kinds = 0
     for m in range(members):
         kinds = max(kinds, ensemble.roles[m, KIND] + 1)
-    out, opinions = np.zeros((len(points), outputs, columns + kinds)), np.empty(members)
+    out, opinions = np.zeros((len(u), outputs, columns + kinds)), np.empty(members)
     total, bumps = np.empty(columns), np.empty(len(fixed.offsets))
     linear, term_values, bump_values = fixed.linear, ensemble.term_values, ensemble.inducing_values
     unit_slopes, unit_values, leaf_values = ensemble.unit_slopes, ensemble.unit_values, ensemble.leaf_values
-    for index in range(len(points)):
+    for index in range(len(u)):
         for m in range(members):
+            points = r if ensemble.relative[m] else u
             for c in range(columns):
                 total[c] = linear[m, p, c]
             for j in range(p):
@@ -222,11 +231,12 @@ def predict_points(ensemble: Ensemble, fixed: Fixed, points: Floats, outputs: in
 
 
 @kernel
-def predict_rows(ensemble: Ensemble, inputs: Floats, outputs: int) -> Floats:
-    """The estimates alone, with every input taken as known."""
-    estimates, nothing = np.empty((len(inputs), outputs)), np.empty((1, 0))
-    for row in range(len(inputs)):
-        predicted = predict_points(ensemble, fix_ensemble(ensemble, inputs[row]), nothing, outputs)
+def predict_rows(ensemble: Ensemble, x: Floats, wide: Floats, u: Floats, r: Floats, outputs: int) -> Floats:
+    """The estimates alone, for a case and its decisions in each row."""
+    estimates = np.empty((len(x), outputs))
+    for row in range(len(x)):
+        fixed = fix_ensemble(ensemble, x[row], wide[row])
+        predicted = predict_points(ensemble, fixed, u[row : row + 1], r[row : row + 1], outputs)
         for k in range(outputs):
             estimates[row, k] = predicted[0, k, 0]
     return estimates

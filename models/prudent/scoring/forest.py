@@ -5,20 +5,19 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
+from prudent.encoding.sample import Point
 from prudent.problem.cost.shape import Cost
 from prudent.runtime.arrays import Floats, require, require_shape
 from prudent.scoring.forest_surface import ForestSurface, Leaves, leaf_deviations
+from prudent.scoring.form import Form
 from prudent.scoring.trees import Trees, check_trees, fix_trees
 
 
 @dataclass(frozen=True)
-class Forest:
-    reach: ClassVar[tuple[float, float]] = (1.645, 1.645)
-
+class Forest(Form):
     target: str
     trees: Trees
     leaves: Leaves
@@ -29,14 +28,15 @@ class Forest:
     def _deviations(self) -> Floats:
         return leaf_deviations(self.leaves)
 
-    def at(self, x: Floats, numbers: Floats, cost: Cost) -> ForestSurface:
+    def at(self, point: Point, numbers: Floats, cost: Cost) -> ForestSurface:
+        x = point.x
         offsets = np.zeros(len(self.leaves.noise))
         trees = fix_trees(self.trees, x)
         return ForestSurface(
             trees, self.leaves, self._deviations, x, offsets, cost.program, numbers, self.center, self.scale
         )
 
-    def check(self, covariates: int, cost: Cost) -> None:
+    def check(self, covariates: int, wide: int, cost: Cost) -> None:
         leaves, p, q = self.leaves, len(cost.decisions), len(cost.outcomes)
         rows, count = len(leaves.noise), len(leaves.means)
         check_trees(self.trees, covariates + p, count)

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
+from prudent.encoding.sample import Point
 from prudent.problem.cost.program import Scenarios
 from prudent.problem.cost.scenarios import check_scenarios
 from prudent.problem.cost.shape import Cost
 from prudent.runtime.arrays import Floats, require_shape
+from prudent.scoring.form import Form
 from prudent.scoring.linear_surface import LinearSurface, fix_terms
 from prudent.scoring.neighbours import check_anchors, neighbours_of
 
 
 @dataclass(frozen=True)
-class Linear:
+class Linear(Form):
     """Terms are the covariates, the standardised decisions, then 1."""
-
-    reach: ClassVar[tuple[float, float]] = (1.645, 1.645)
 
     target: str
     coefficients: Floats  # (outcomes, terms)
@@ -28,7 +27,8 @@ class Linear:
     center: Floats
     scale: Floats
 
-    def at(self, x: Floats, numbers: Floats, cost: Cost) -> LinearSurface:
+    def at(self, point: Point, numbers: Floats, cost: Cost) -> LinearSurface:
+        x = point.x
         coefficients = fix_terms(self.coefficients.reshape(*self.coefficients.shape, 1), x)
         return LinearSurface(
             coefficients.reshape(coefficients.shape[:2]),
@@ -42,13 +42,10 @@ class Linear:
             self.scale,
         )
 
-    def check(self, covariates: int, cost: Cost) -> None:
+    def check(self, covariates: int, wide: int, cost: Cost) -> None:
         terms, q = covariates + len(cost.decisions) + 1, len(cost.outcomes)
         require_shape(self.coefficients, q, terms)
         require_shape(self.influence, q, terms, terms)
         require_shape(self.noise, q, q)
         check_scenarios(self.scenarios, q)
         check_anchors(self.anchors, terms - 1)
-
-    def partition(self, covariates: int) -> tuple[float, float] | None:
-        return None

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from prudent.encoding.basis import Basis
 from prudent.runtime.arrays import Floats, Ints
+from prudent.scoring.additive import Additive
 from prudent.scoring.trees import Grown
 
 IDENTITY, LOG, LOGIT = range(3)
@@ -19,17 +21,24 @@ class Rows:
     decisions: int
     y: Floats
     signs: NDArray[np.int8]  # (rows, draws): the wild bootstrap's, shared by all members and outcomes
+    wide: Floats  # what the basis reads
+    r: Floats  # the decisions' residuals
+    basis: Basis
 
     def __len__(self) -> int:
         return len(self.y)
 
     def take(self, rows: Ints) -> Rows:
-        return replace(self, inputs=self.inputs[rows], y=self.y[rows], signs=self.signs[rows])
+        return replace(self, **{name: getattr(self, name)[rows] for name in ("inputs", "y", "signs", "wide", "r")})
+
+    def relative(self) -> Rows:
+        """With the residuals in the decisions' place."""
+        return replace(self, inputs=np.hstack([self.inputs[:, : self.inputs.shape[1] - self.decisions], self.r]))
 
 
 @dataclass(frozen=True)
 class Member:
-    """A sum of products of two inputs, bumps at inducing points, neural units and trees, passed through a link.
+    """A sum of products of two inputs, bumps at inducing points, neural units, trees and additive terms, under a link.
 
     In each array of values, column 0 is the estimate and each other column is one draw of its error.
     """
@@ -47,6 +56,8 @@ class Member:
     unit_values: Floats = field(default_factory=lambda: np.empty(0))
     trees: tuple[Grown, ...] = ()
     leaf_values: Floats = field(default_factory=lambda: np.empty(0))
+    additive: Additive | None = None
+    relative: bool = False  # it takes the decisions' residuals, not the decisions
 
 
 def constant_member(value: float, inputs: int, draws: int) -> Member:

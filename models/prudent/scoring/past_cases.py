@@ -1,6 +1,6 @@
 """A committee's bias: the distance to the nearest past covariates, plus that to the nearest past residuals.
 
-A residual is a decision less its linear trend in the covariates, standardised. The two distances are added, not
+A residual is a decision less the usual one, standardised. The two distances are added, not
 combined as one, since many covariates would drown what the decisions contribute.
 """
 
@@ -15,12 +15,11 @@ from prudent.runtime.arrays import Floats, require, require_shape
 from prudent.scoring.neighbours import MAX_ANCHORS, Neighbours, check_anchors, nearest_distance
 
 MAX_RESIDUALS = 400
-MAX_TREND_ROWS = 20_000
 
 
 class PastCases(NamedTuple):
     covariates: Floats  # (covariates, past cases)
-    trend: Floats  # (covariates, decisions)
+    trend: Floats  # (covariates, decisions): stands for the usual decision in a model without an origin
     spreads: Floats
     residuals: Floats  # (decisions, past cases)
 
@@ -29,22 +28,16 @@ class PastCasesNear(NamedTuple):
     """The past cases as seen from one case."""
 
     remoteness: float
-    trend: Floats
-    spreads: Floats
     residuals: Neighbours
 
 
 def fit_past_cases(sample: Sample, rng: np.random.Generator) -> PastCases:
-    sample = sample.at_most(MAX_TREND_ROWS, rng)
-    x = sample.x - sample.x.mean(axis=0)
-    trend = np.linalg.solve(x.T @ x + (1 + x.shape[1]) * np.eye(x.shape[1]), x.T @ sample.u)
-    residuals = sample.u - sample.x @ trend
-    spreads = np.maximum(residuals.std(axis=0), 0.05)
-    covariates, kept = (
-        sample.x[some_rows(len(x), MAX_ANCHORS, rng)],
-        residuals[some_rows(len(x), MAX_RESIDUALS, rng)],
+    covariates, residuals = (
+        sample.x[some_rows(len(sample), MAX_ANCHORS, rng)],
+        sample.r[some_rows(len(sample), MAX_RESIDUALS, rng)],
     )
-    return PastCases(covariates.T.copy(), np.ascontiguousarray(trend), spreads, (kept / spreads).T.copy())
+    p = residuals.shape[1]
+    return PastCases(covariates.T.copy(), np.zeros((covariates.shape[1], p)), np.ones(p), residuals.T.copy())
 
 
 def check_past_cases(past_cases: PastCases, covariates: int, decisions: int) -> None:
@@ -56,9 +49,6 @@ def check_past_cases(past_cases: PastCases, covariates: int, decisions: int) -> 
 
 
 def past_cases_near(past_cases: PastCases, x: Floats) -> PastCasesNear:
-    covariates, trend, spreads, residuals = past_cases
+    covariates, residuals = past_cases.covariates, past_cases.residuals
     remoteness = nearest_distance(Neighbours(np.zeros(covariates.shape[1]), covariates), x)
-    # Not a matrix product, whose last bit can depend on where in memory x lies.
-    return PastCasesNear(
-        remoteness, (x[:, None] * trend).sum(axis=0), spreads, Neighbours(np.zeros(residuals.shape[1]), residuals)
-    )
+    return PastCasesNear(remoteness, Neighbours(np.zeros(residuals.shape[1]), residuals))

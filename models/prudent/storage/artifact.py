@@ -20,7 +20,7 @@ from prudent.support.limits import check_support
 
 def write_artifact(trained: Trained) -> bytes:
     (encoder, decider, provenance), arrays = trained, bytearray()
-    parts = decider.model, decider.support, decider.penalties, decider.held
+    parts = decider.model, decider.support, decider.penalties, decider.held, decider.held_band, decider.restraint
     header = write_entry(STORED, Stored(decider.problem.to_dict(), encoder, provenance, *parts), arrays)
     return seal(FORMAT_VERSION, header, arrays)
 
@@ -39,12 +39,16 @@ def read_artifact(content: bytes) -> Trained:
 def _assemble(stored: Stored) -> Trained:
     problem, encoder, model = Problem.from_dict(stored.problem), stored.encoder, stored.model
     p = len(problem.decisions)
-    decider = Decider(problem, model, stored.support, stored.penalties, stored.provenance.min_support > 0, stored.held)
+    limited, wide = stored.provenance.min_support > 0, encoder.width + len(encoder.covariates)
+    decider = Decider(
+        problem, model, stored.support, stored.penalties, limited, stored.held, stored.held_band, stored.restraint
+    )
+    require(min(stored.held_band, stored.restraint) >= 0, "restraint")
     for array in (model.center, model.scale, stored.held):
         require_shape(array, p)
     require(np.isfinite(model.center) & np.isfinite(model.scale) & (model.scale > 0), "units")
     require_shape(stored.penalties, 2)
     require(np.isfinite(stored.penalties) & (stored.penalties >= 0), "penalty weights")
-    model.check(encoder.width, decider.cost)
-    check_support(stored.support, encoder.width, p)
+    model.check(encoder.width, wide, decider.cost)
+    check_support(stored.support, encoder.width, wide, p)
     return Trained(encoder, decider, stored.provenance)

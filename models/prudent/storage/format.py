@@ -8,11 +8,12 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from prudent.encoding.encoder import Encoder
-from prudent.prescribing.trained import Provenance
+from prudent.prescribing.trained import Calibration, Provenance
 from prudent.problem.cost.program import Scenarios
-from prudent.results import Evaluation, Interval
+from prudent.results import Confounder, Evaluation, Interval
 from prudent.runtime.arrays import Flags, Floats
-from prudent.scoring.committee import Committee
+from prudent.scoring.additive import Additive
+from prudent.scoring.committee import Committee, Origin
 from prudent.scoring.ensemble import Ensemble
 from prudent.scoring.forest import Forest
 from prudent.scoring.forest_surface import Leaves
@@ -35,6 +36,8 @@ class Stored(NamedTuple):
     support: Support
     penalties: Floats
     held: Flags
+    held_band: float
+    restraint: float
 
 
 _TREES = Record(Trees, roots=I4, feature=I4, threshold=F8, left=I4)
@@ -42,7 +45,8 @@ _SCENARIOS = ("scenarios", Record(Scenarios, values=F8, binary=FLAGS, floor=F8, 
 _ENSEMBLE = Record(
     Ensemble, roles=I8, weights=F8, limits=F8, starts=I8, terms=I8, term_values=F8, inverse_lengths=F8,
     landmarks=("inducing_points", F8), landmark_values=("inducing_values", F8), unit_slopes=F8, unit_values=F8,
-    trees=_TREES, leaf_values=F4, input_range=F8,
+    trees=_TREES, leaf_values=F4, input_range=F8, relative=FLAGS,
+    additive=Record(Additive, ramps=F8, terms=I8, values=F8, tables=I8, effects=F4),
 )  # fmt: skip
 _PAST_CASES = Record(PastCases, covariates=F8, trend=F8, spreads=F8, departures=("residuals", F8))
 _LEAVES = Record(
@@ -54,21 +58,26 @@ _MODEL = OneOf(
     committee=Record(
         Committee, **_ANY_MODEL, ensemble=_ENSEMBLE, least_spreads=F8, shocks=_SCENARIOS,
         precedents=("past_cases", _PAST_CASES),
+        origin=Maybe(Record(Origin, ratios=FLAGS, center=F8, scale=F8, residual_scale=F8)),
     ),
     forest=Record(Forest, **_ANY_MODEL, trees=_TREES, leaves=_LEAVES),
     linear=Record(Linear, **_ANY_MODEL, coefficients=F8, influence=F8, noise=F8, shocks=_SCENARIOS, anchors=F8),
 )  # fmt: skip
 _SUPPORT = Record(
     Support, ensemble=_ENSEMBLE, least_spreads=F8, seen=F8, departures=("residual_limits", F8), directions=F8,
-    direction_limits=F8, gaps=F8, departure_gaps=("residual_gaps", F8),
+    direction_limits=F8, gaps=F8, departure_gaps=("residual_gaps", F8), ratios=FLAGS, center=F8, scale=F8,
+    usual_range=F8, groups=I8, group_limits=F8,
 )  # fmt: skip
 _EVALUATION = Record(
     Evaluation, improvement=Record(Interval, estimate=float, low=float, high=float), logged_cost=float,
     method={"doubly_robust", "direct"}, rows=int, supported_share=float, warnings=NOTICES,
+    verdict={"better", "unproven", "worse"}, reasons=NOTICES, robustness=Maybe(float), at_limit_share=Maybe(float),
+    strongest_covariate=Maybe(Record(Confounder, name=str, strength=float)),
 )  # fmt: skip
 _PROVENANCE = Record(
     Provenance, learner=str, settings=dict, min_support=int, rows=int, data_fingerprint=str, misfit=float,
     evaluation=Maybe(_EVALUATION), warnings=NOTICES,
+    calibration=[Record(Calibration, name=str, predicted=[float], observed=[float], errors=[float])],
 )  # fmt: skip
 STORED = Record(
     Stored,
@@ -79,4 +88,6 @@ STORED = Record(
     support=_SUPPORT,
     penalties=F8,
     held=FLAGS,
+    held_band=float,
+    restraint=float,
 )

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from prudent.encoding.sample import Sample
 from prudent.learners.committee.fitting import Recipe
 from prudent.support.fitting import FittedSupport
-from prudent.support.limits import Support, propensities_of
+from prudent.support.limits import Support
 
 MIN_WITNESSES = 6
 # Nothing is widened if doing without the rarest decisions raised the mean squared error over all rows beyond this.
@@ -21,13 +20,12 @@ MAX_MEAN_SQUARE = 1.9
 MAX_MEAN = 0.8
 
 
-def widen(fitted: FittedSupport, sample: Sample, recipe: Recipe) -> Support:
-    support, sample, errors = fitted.support, sample.take(recipe.rows), recipe.far_errors
+def widen(fitted: FittedSupport, recipe: Recipe) -> Support:
+    support, errors = fitted.support, recipe.far_errors
     # A form that had to be found in the data says little of what lies beyond it.
     if not recipe.plain or (errors**2).mean() > MAX_OVERALL:
         return support
-    usual, spread = propensities_of(support, sample.x, sample.center, sample.scale)
-    standardised, limits = (sample.z - usual) / spread, support.residual_limits.copy()
+    standardised, limits = fitted.standardised[recipe.rows], support.residual_limits.copy()
     for side, sign in enumerate((-1, 1)):
         for j, column in enumerate(standardised.T):
             beyond = np.flatnonzero(sign * column >= sign * support.residual_limits[side, j])

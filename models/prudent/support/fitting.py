@@ -6,19 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prudent.encoding.sample import Sample, independent_units
-from prudent.learners.committee.stacking import Task, seat_members, select
-from prudent.runtime.arrays import Floats, Ints
-from prudent.runtime.streams import SUPPORT_SEED, Stream, stream
+from prudent.encoding.layout import Layout
+from prudent.encoding.sample import Sample, design_effect
+from prudent.runtime.arrays import Floats
 from prudent.runtime.workers import Workers
-from prudent.scoring.ensemble import pack, range_of
-from prudent.scoring.member import Seat, constant_member
+from prudent.scoring.ensemble import Ensemble, pack, range_of
+from prudent.scoring.member import Member, Seat
+from prudent.support.groups import group_limits
 from prudent.support.limits import Support
+from prudent.support.usual import UsualFit, fit_spreads, fit_usual, usual_of
 
-USUAL_KINDS = ("linear", "quadratic", "boosted")
-SPREAD_KINDS = ("linked_linear", "forest")
-MAX_ROWS = 20_000
-MAX_SELECTION_ROWS = 5000
 # However few independent units a history has, no more than this share of it is set aside at each end.
 MAX_CLUSTERED_SHARE = 0.1
 # A stretch of values is a gap if it is this many standard deviations wide and all but empty.
@@ -31,9 +28,21 @@ THIN_DIRECTION = 0.6
 @dataclass(frozen=True)
 class FittedSupport:
     support: Support
+    sample: Sample  # with the support's usual decisions
+    usual: UsualFit
+    spread_members: list[Member]
+    spreads: Floats  # (rows, decisions), on the decisions' own scales
     widened_limits: Floats  # limits with a fifth as many past cases beyond
     free_shares: Floats  # the share of each decision's variance that the covariates leave unexplained
     correlations: Floats  # of the residuals
+
+    @property
+    def standardised(self) -> Floats:
+        """Each row's residuals, out of fold and in units of its own spread."""
+        return (self.sample.frame.own(self.sample.z) - self.usual.out_of_fold) / self.spreads
+
+    def with_usual(self, members: list[Member], support: Support) -> Support:
+        return support._replace(ensemble=_ensemble([*members, *self.spread_members], self.sample))
 
 
 def default_min_support(rows: int) -> int:
@@ -41,63 +50,50 @@ def default_min_support(rows: int) -> int:
     return max(min(10, rows // 10), rows // 400, 1)
 
 
-def fit_support(sample: Sample, share: float, seed: int, workers: Workers) -> FittedSupport:
+def fit_support(sample: Sample, layout: Layout, share: float, seed: int, workers: Workers) -> FittedSupport:
     """`share` of the past cases must lie beyond a supported decision."""
-    p, extreme = sample.z.shape[1], max(min(round(share * len(sample) / 5), 2), 1)
+    frame, own, extreme = sample.frame, sample.frame.own(sample.z), max(min(round(share * len(sample) / 5), 2), 1)
     # The second most extreme values, since the most extreme may be a slip of the pen.
     seen = np.sort(sample.z, axis=0)[[extreme - 1, -extreme]]
-    sample = sample.at_most(MAX_ROWS, stream(seed, Stream.SUPPORT_ROWS))
-    task = Task(sample.x, 0, sample.u, sample.clusters, seed + SUPPORT_SEED, "Modelling the usual decisions")
-    seats, rows, usual = _model(task, USUAL_KINDS, 0, workers)
-    z, residuals = sample.z[rows], sample.u[rows] - usual.clip(*(seen - sample.center) / sample.scale)
-    task = replace(task.take(rows), targets=np.abs(residuals), stage="Modelling their spread")
-    spread_seats, _, spreads = _model(task, SPREAD_KINDS, p, workers)
-    typical = np.maximum(np.abs(residuals).mean(axis=0), 1e-9)
+    usual = fit_usual(sample, seed, workers)
+    sample, middle = replace(sample, usual=usual_of(usual.whole, sample)), usual.out_of_fold.clip(*frame.own(seen))
+    residuals = (own - middle) / frame.scale
+    spread_members, spreads = fit_spreads(sample, np.abs(residuals), seed, workers)
+    typical, free_shares = np.maximum(np.abs(residuals).mean(axis=0), 1e-9), (residuals**2).mean(axis=0)
     # A spread wrongly put near zero would make a huge residual, and so widen every case's limits.
-    standardised = residuals / np.maximum(spreads, 0.3 * typical)
-
-    repeats = _repeats(standardised, task.clusters)
-    beyond = int(np.clip(round(max(share, min(share * repeats, MAX_CLUSTERED_SHARE)) * len(z)), 1, len(z) // 2))
-    sparse = max(round(share * len(z)), 1)
-    gaps = _find_gaps(z, residuals.std(axis=0) * sample.scale, beyond, sparse)
+    spreads = np.maximum(spreads, 0.3 * typical) * frame.scale
+    standardised = (own - middle) / spreads
+    repeats = design_effect(standardised, sample.clusters)
+    beyond = int(np.clip(round(max(share, min(share * repeats, MAX_CLUSTERED_SHARE)) * len(own)), 1, len(own) // 2))
+    sparse = max(round(share * len(own)), 1)
+    gaps = _find_gaps(own, residuals.std(axis=0) * frame.scale, beyond, sparse)
+    by_ratio = frame.ratios[gaps[:, 0].astype(int)]
+    gaps[by_ratio, 1:] = np.exp(gaps[by_ratio, 1:])
     residual_gaps = _find_gaps(standardised, standardised.std(axis=0), beyond, sparse)
-    correlations, directions = _thin_directions(standardised)
+    # Where values cluster whatever the covariates, that is the truer account.
+    by_value = np.isin(residual_gaps[:, 0], gaps[:, 0]) & (free_shares[residual_gaps[:, 0].astype(int)] > 0.5)
+    # A limit on a combination is linear in the decisions, so a ratio enters as a share of its usual value.
+    linear = np.where(frame.ratios, np.expm1((own - middle) * frame.ratios) / spreads, standardised)
+    correlations, directions = _thin_directions(linear)
     support = Support(
-        pack(seats + spread_seats, range_of(sample.x)),
+        _ensemble([*usual.whole, *spread_members], sample),
         typical / 20,
         seen,
         _range_with(standardised, beyond),
         directions,
-        _range_with(standardised @ directions.T, beyond),
+        _range_with(linear @ directions.T, beyond),
         gaps,
-        # Where the values themselves cluster, that is the truer account.
-        residual_gaps[~np.isin(residual_gaps[:, 0], gaps[:, 0])],
+        residual_gaps[~by_value],
+        *frame[1:4],
+        np.array([sample.usual.min(axis=0), sample.usual.max(axis=0)]),
+        *group_limits(sample, layout),
     )
     widened = _range_with(standardised, -(-beyond // 5) if repeats < 2 else beyond)
-    return FittedSupport(support, widened, (residuals**2).mean(axis=0), correlations)
+    return FittedSupport(support, sample, usual, spread_members, spreads, widened, free_shares, correlations)
 
 
-def _model(task: Task, kinds: tuple[str, ...], first: int, workers: Workers) -> tuple[list[Seat], Ints, Floats]:
-    """Seats, and some rows with their out-of-fold predictions. A target that the covariates do not clearly predict gets
-    a constant, or else a decision at its limit would wander with covariates that mean nothing.
-    """
-    selection = select(task, kinds, workers, MAX_SELECTION_ROWS)
-    targets, means = task.targets[selection.rows], task.targets.mean(axis=0)
-    gains = (targets - means) ** 2 - (targets - selection.predictions) ** 2
-    flat = gains.mean(axis=0) <= gains.std(axis=0) / np.sqrt(len(gains))
-    seats = seat_members(task, selection.weights * ~flat[:, None], 0, workers, first)
-    seats += [
-        Seat(first + j, 0, 1.0, constant_member(means[j], task.inputs.shape[1], 0))
-        for j in np.flatnonzero(flat).tolist()
-    ]
-    return seats, selection.rows, np.where(flat, means, selection.predictions)
-
-
-def _repeats(standardised: Floats, clusters: Ints) -> float:
-    """How many rows amount to one independent case: a price set once for eighty stores is one trial, not eighty."""
-    units = independent_units(clusters, 12)
-    totals = np.array([np.bincount(units, column) for column in (standardised - standardised.mean(axis=0)).T])
-    return max(float((totals**2).sum() / (len(units) * standardised.var(axis=0).sum() + 1e-300)), 1.0)
+def _ensemble(members: list[Member], sample: Sample) -> Ensemble:
+    return pack([Seat(output, 0, 1.0, member) for output, member in enumerate(members)], range_of(sample.x))
 
 
 def _range_with(values: Floats, beyond: int) -> Floats:

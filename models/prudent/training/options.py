@@ -24,6 +24,8 @@ class Options:
     holdout_group: str | None
     holdout_share: float
     settings: dict[str, Any]
+    assume_unadjusted: bool = False
+    keep_extremes: bool = False
 
     def __post_init__(self) -> None:
         _check("learner", self.learner, tuple(LEARNERS))
@@ -39,8 +41,6 @@ class Options:
             raise InputError(
                 f"'holdout_share' must lie between 0 and 1, not {self.holdout_share!r}.", field="holdout_share"
             )
-        if self.holdout_time is not None and self.holdout_group is not None:
-            raise InputError("Hold rows out by time or by group, not both.", field="holdout_group")
         known = LEARNERS[self.learner].settings
         for name, value in self.settings.items():
             if name not in known:

@@ -1,37 +1,40 @@
-"""Training from end to end: tune on part of the rows, judge on the rest, then fit to them all."""
+"""Training from end to end: prepare the rows, fit and tune to them all, then judge by cross-fitting."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from prudent.encoding.encoder import Encoder
-from prudent.encoding.sample import Sample
-from prudent.errors import DataError, InputError
-from prudent.learners.job import Job
+from prudent.encoding.layout import Layout
+from prudent.learners.committee.fitting import find_recipe
+from prudent.learners.job import Fitted, Job, Settings
 from prudent.prescribing.deciding import Decider
-from prudent.prescribing.trained import Provenance, Trained
-from prudent.problem import Problem
+from prudent.prescribing.trained import Calibration, Provenance, Trained
 from prudent.problem.cost.shape import Cost
-from prudent.results import Evaluation, Notice
-from prudent.runtime.arrays import Flags
+from prudent.problem.definition import Problem
+from prudent.results import Notice
+from prudent.runtime.arrays import Flags, Floats
 from prudent.runtime.placement import open_workers
-from prudent.runtime.streams import Stream, stream
 from prudent.runtime.workers import Progress, Workers
 from prudent.support.extrapolation import widen
-from prudent.support.fitting import FittedSupport, default_min_support, fit_support
-from prudent.tables import read_history
-from prudent.training import evaluation as judging
-from prudent.training.checks import MIN_ROWS, check_learnable, determined, diagnose, no_benefit_notices
-from prudent.training.effects import measure_effects
+from prudent.support.fitting import FittedSupport, default_min_support
+from prudent.tables.history import read_history
+from prudent.training.checks import MIN_ROWS, determined, diagnose, no_benefit_notices
+from prudent.training.effects import choose_restraint, unseen_effects
+from prudent.training.evaluation.crossfitting import Plan
+from prudent.training.evaluation.judging import JUDGE_KINDS, Setting, judge
+from prudent.training.evaluation.weights import Strata
 from prudent.training.options import Options
-from prudent.training.splitting import encode_history, hold_out, read_clusters
-from prudent.training.tuning.by_committee import tune_committee
+from prudent.training.preparing import other_columns, prepare
+from prudent.training.titration import adjusted_decisions, adjusted_notice
 from prudent.training.tuning.by_theory import estimate_assumptions
 from prudent.training.tuning.validation import Validation, tune
+
+# The default learner's weights on variance and bias. Restraint does their work, on each case's own scale.
+OWN_WEIGHTS = (0.0, 0.0)
 
 
 def train(
@@ -42,131 +45,91 @@ def train(
     evaluate: bool,
     progress: Progress | None,
 ) -> Trained:
-    job, seed = Job(problem, options.learner, options.seed), options.seed
-    history = read_history(problem, table)
-    encoder = Encoder.fit(problem, history.covariates)
-    with np.errstate(over="ignore", invalid="ignore"):
-        sample = encode_history(
-            problem, encoder, history, read_clusters(table, history, options.holdout_time, options.holdout_group)
-        )
-    check_learnable(problem, sample, table.index[history.source_rows])
-    notices, fingerprint = history.notices + encoder.notices, history.fingerprint()
-    del history
-
-    beyond = int(options.min_support or default_min_support(len(sample)))
-    if 2 * beyond > len(sample):
-        raise InputError(f"'min_support' may be at most half the {len(sample):,} rows.", field="min_support")
+    job, history = Job(problem, options.learner, options.seed), read_history(problem, table)
+    encoder, limited = Encoder.fit(problem, history.covariates), options.min_support != 0
     with open_workers(options.jobs, scheduler, progress) as workers:
-        trainer = _Trainer(job, options, beyond / len(sample), workers)
-        rehearsal, evaluation, misfit = None, None, 0.0
-        if evaluate:
-            kept, held = hold_out(
-                sample, options.holdout_share, options.holdout_time is not None, stream(seed, Stream.HOLDOUT)
+        support, dependence, rows, remarks = prepare(problem, encoder, table, history, options, workers)
+        notices, fingerprint, sample = (
+            history.notices + encoder.notices + remarks,
+            history.fingerprint(),
+            support.sample,
+        )
+        del history
+        settings, fitted, penalties = _fit(job, options, support, workers)
+        held, remarks = _holds(job, options, encoder, support, fitted)
+        notices += remarks
+        own = fitted.recipe if job.learner.own_error else None
+        limits = widen(support, own) if own and options.min_support is None else support.support
+        decider = Decider(problem, fitted.model, limits, penalties, limited, held)
+        if own and limited:
+            decider = replace(decider, restraint=choose_restraint(decider, sample, job.seed, workers))
+        evaluation, misfit, calibration = None, 0.0, list[Calibration]()
+        if evaluate and len(sample) >= 4 * MIN_ROWS:
+            recipe = own or find_recipe(problem, sample, JUDGE_KINDS, job.seed, workers)
+            setting = Setting(
+                dependence, other_columns(problem, table, rows), encoder.sources, notices, np.zeros(len(rows), bool)
             )
-            if min(len(kept), len(held)) >= MIN_ROWS:
-                rehearsal = trainer.train(kept, None)
-                evaluation, misfit = judging.evaluate(rehearsal.decider, held, seed, workers)
-                notices += [notice for notice in evaluation.warnings if notice.code == "worse_than_logged"]
-            else:
-                notices.append(
-                    Notice("not_evaluated", None, "There are too few rows to hold any out, so the gain is unknown.")
-                )
-            del kept, held
-        final = trainer.train(sample, rehearsal)
-    notices += diagnose(problem, sample, encoder.sources, final.support)
-    if options.min_support != 0:
-        notices += no_benefit_notices(problem, final.unseen & ~determined(final.support))
-    given = {
-        "tuning": options.tuning,
-        "seed": int(seed),
-        "holdout_time": options.holdout_time,
-        "holdout_group": options.holdout_group,
-    }
+            evaluation, misfit, calibration = judge(
+                Plan(job, support, Strata(support), recipe, decider, settings), setting, workers
+            )
+            notices += [
+                each
+                for each in evaluation.warnings
+                if each.code in ("worse_than_logged", "mostly_at_limit", "clustered_rows")
+            ]
+        elif evaluate:
+            notices.append(
+                Notice("not_evaluated", None, "There are too few rows to hold any out, so the gain is unknown.")
+            )
+    named = ("tuning", "holdout_time", "holdout_group", "assume_unadjusted", "keep_extremes")
+    given = {name: getattr(options, name) for name in named if getattr(options, name)} | {"seed": int(job.seed)}
+    members = {"members": own.members(problem.outcomes)} if own else {}
+    beyond = int(options.min_support or default_min_support(len(sample))) * limited
+    # A committee's disagreement already stands for the error of its form.
     provenance = Provenance(
         job.name,
-        final.settings | {name: value for name, value in given.items() if value is not None} | final.members,
-        0 if options.min_support == 0 else beyond,
+        settings | given | members,
+        beyond,
         len(sample),
         fingerprint,
-        # A committee's disagreement already stands for the error of its form.
-        0.0 if job.learner.own_error else misfit,
+        0.0 if own else misfit,
         evaluation,
         notices,
+        calibration,
     )
-    return Trained(encoder, final.decider, provenance)
+    return Trained(encoder, decider, provenance)
 
 
-def evaluate_on(
-    encoder: Encoder,
-    decider: Decider,
-    provenance: Provenance,
-    table: pd.DataFrame,
-    seed: int,
-    progress: Progress | None,
-) -> Evaluation:
-    problem, model = decider.problem, decider.model
-    history = read_history(problem, table, encoder.schema())
-    notices, settings = list(history.notices), provenance.settings
-    try:  # rows that shared their luck in training do so here too
-        clusters = read_clusters(table, history, settings.get("holdout_time"), settings.get("holdout_group"))
-    except DataError as error:
-        clusters = np.arange(len(history))
-        notices.append(Notice("rows_taken_singly", error.field, f"{error} The interval may be too narrow."))
-    sample = encode_history(problem, encoder, history, clusters, (model.center, model.scale))
-    check_learnable(problem, sample, table.index[history.source_rows])
-    if history.fingerprint() == provenance.data_fingerprint:
-        notices.append(
-            Notice("trained_on", None, "These are the rows that the model was trained on, so the gain is overstated.")
-        )
-    with open_workers(None, None, progress) as workers:
-        evaluation, _ = judging.evaluate(decider, sample, seed, workers)
-    return replace(evaluation, warnings=notices + evaluation.warnings)
+def _fit(job: Job, options: Options, support: FittedSupport, workers: Workers) -> tuple[Settings, Fitted, Floats]:
+    """The settings, the model, and the penalty weights."""
+    sample, settings, weights = support.sample, Settings(), OWN_WEIGHTS
+    if not job.learner.own_error:
+        settings, weights = tune(Validation.of(job, options, support.support, sample), workers)
+    fitted = job.fit(sample, settings, workers)
+    if options.tuning == "theory":
+        cost = Cost.of(job.problem, fitted.model.target)
+        first, second = estimate_assumptions(fitted.model, cost, sample, job.seed).penalty_weights()
+        weights = first, second * job.learner.bias_penalty
+    given = (options.variance_weight, options.bias_weight)
+    return (
+        settings,
+        fitted,
+        np.array([found if fixed is None else fixed for found, fixed in zip(weights, given, strict=True)], float),
+    )
 
 
-@dataclass(frozen=True)
-class _Stage:
-    decider: Decider
-    support: FittedSupport
-    settings: dict[str, Any]
-    members: dict[str, Any]
-    unseen: Flags
-
-
-@dataclass(frozen=True)
-class _Trainer:
-    job: Job
-    options: Options
-    support_share: float
-    workers: Workers
-
-    def train(self, sample: Sample, earlier: _Stage | None) -> _Stage:
-        """Settings and tuned weights are taken from `earlier`, if there is one."""
-        options, problem, workers = self.options, self.job.problem, self.workers
-        support = fit_support(sample, self.support_share, options.seed, workers)
-        weights: tuple[float, ...] = ()
-        if earlier is not None:
-            settings, weights = earlier.settings, tuple(earlier.decider.penalties)
-        else:
-            validation = Validation.of(self.job, options, support.support, sample)
-            settings, weights = ({}, ()) if self.job.learner.own_error else tune(validation, workers)
-        fitted = self.job.fit(sample, settings, workers)
-        model, limits, unseen, members = fitted.model, support.support, np.zeros(len(problem.decisions), bool), {}
-        if fitted.recipe:
-            size, unseen = measure_effects(model, support, Cost.of(problem), sample, options.seed)
-            if self.job.learner.own_error:
-                members = {"members": fitted.recipe.members(problem.outcomes)}
-                if options.min_support is None:
-                    limits = widen(support, sample, fitted.recipe)
-            if not weights and options.tuning == "validation":
-                weights = tune_committee(validation, fitted.recipe, size, workers)
-        if options.tuning == "theory":
-            cost = Cost.of(problem, model.target)
-            first, second = estimate_assumptions(model, cost, sample, options.seed).penalty_weights()
-            second = second if self.job.learner.bias_penalty else 0.0
-            given = (options.variance_weight, options.bias_weight)
-            weights = tuple(
-                found if fixed is None else fixed for found, fixed in zip((first, second), given, strict=True)
-            )
-        penalties, held = np.array(weights, np.float64), unseen | determined(support)
-        decider = Decider(problem, model, limits, penalties, options.min_support != 0, held)
-        return _Stage(decider, support, settings, members, unseen)
+def _holds(
+    job: Job, options: Options, encoder: Encoder, support: FittedSupport, fitted: Fitted
+) -> tuple[Flags, list[Notice]]:
+    """The decisions that stay at their usual values, and all that the history cannot teach."""
+    problem, sample, limited = job.problem, support.sample, options.min_support != 0
+    fixed = determined(support, Layout.of(encoder))
+    held, notices = fixed & limited, diagnose(problem, encoder, support, fixed)
+    for j, outcome in {}.items() if options.assume_unadjusted else adjusted_decisions(problem, sample).items():
+        if not fixed[j]:
+            held[j] = True
+            notices.append(adjusted_notice(problem.decision_names[j], outcome))
+    if fitted.recipe and limited:
+        unseen = unseen_effects(fitted.model, support, Cost.of(problem), sample, job.seed) & ~held
+        held, notices = held | unseen, notices + no_benefit_notices(problem, unseen)
+    return held, notices

@@ -29,7 +29,7 @@ class Trial:
 
 def situation_of(decider: Decider, sample: Sample, row: int) -> Situation:
     numbers = dict(zip(decider.problem.formula_covariates, sample.named[row].tolist(), strict=True))
-    return decider.situation(sample.x[row], numbers)
+    return decider.situation(sample.x[row], sample.plain[row], numbers)
 
 
 def prescribe_rows(decider: Decider, sample: Sample, workers: Workers, stage: str) -> Trial:
@@ -44,7 +44,7 @@ def _prescribe(shared: tuple[Decider, Sample], rows: range) -> Floats:
     for line, row in zip(table, rows, strict=True):
         try:
             situation = situation_of(decider, sample, row)
-            z, _, supported = decider.decide(situation, use_cvxpy=False)
+            z, _, supported, _ = decider.decide(situation, use_cvxpy=False)
         except InputError:  # the constraints rule this row out
             continue
         scores = score(situation.surface, z[None], False)[0]

@@ -2,31 +2,97 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from prudent.encoding.encoder import Encoder
-from prudent.encoding.sample import Sample, independent_units, spread_of
+from prudent.encoding.sample import Sample, independent_units
 from prudent.errors import DataError
 from prudent.problem import Problem
 from prudent.runtime.arrays import Floats, Ints
+from prudent.runtime.streams import Stream, stream
 from prudent.tables import History, find_column, read_groups, read_order
 
+# Stretches of time that count as independent: long enough to outlast a slow drift, and enough for a t interval.
+TIME_BLOCKS = 12
+MAX_FOLDS = 10
+MIN_TRAINING_ROWS = 8
 
-def encode_history(
-    problem: Problem, encoder: Encoder, history: History, clusters: Ints, units: tuple[Floats, Floats] | None = None
-) -> Sample:
-    z = np.ascontiguousarray(history.decisions)
+
+class Dependence(NamedTuple):
+    """Each row's stretch of time and its group, where the history names them."""
+
+    blocks: Ints | None
+    groups: Ints | None
+    group_is_known: bool  # it is a covariate, so new cases come from these very groups
+
+    def take(self, rows: Ints) -> Dependence:
+        blocks, groups = (None if each is None else each[rows] for each in self[:2])
+        return Dependence(blocks, groups, self.group_is_known)
+
+    @property
+    def clusterings(self) -> list[Ints]:
+        return [each for each in (self.blocks, self.groups) if each is not None]
+
+
+def encode_history(problem: Problem, encoder: Encoder, history: History) -> Sample:
     named = np.ascontiguousarray(history.covariates[list(problem.formula_covariates)].to_numpy(np.float64))
-    x, (center, scale) = encoder.transform(history.covariates), units or (z.mean(axis=0), spread_of(z))
-    return Sample(x, z, history.outcomes, history.numbers, named, clusters, center, scale)
+    with np.errstate(over="ignore", invalid="ignore"):
+        x, plain = encoder.transform(history.covariates), encoder.plain(history.covariates)
+        return Sample.of(x, plain, np.ascontiguousarray(history.decisions), history.outcomes, history.numbers, named)
 
 
-def read_clusters(table: pd.DataFrame, history: History, time: str | None, group: str | None) -> Ints:
-    """Each row's group, or the rank of its time; by default every row stands alone."""
-    name = time or group
-    if name is None:
-        return np.arange(len(history))
+def read_dependence(table: pd.DataFrame, history: History, time: str | None, group: str | None) -> Dependence:
+    blocks = None if time is None else time_blocks(_read_labels(table, history, time, True))
+    groups = None if group is None else _read_labels(table, history, group, False)
+    return Dependence(blocks, groups, group in history.covariates)
+
+
+def time_blocks(ranks: Ints) -> Ints:
+    """Equal shares of the rows, in order. Rows of one time stay together."""
+    sizes = np.bincount(ranks)
+    blocks = (np.cumsum(sizes) - sizes / 2) * TIME_BLOCKS // len(ranks)
+    return np.unique(blocks[ranks], return_inverse=True)[1]
+
+
+def with_folds(sample: Sample, dependence: Dependence, share: float, seed: int) -> Sample:
+    """Stretches of time go to the folds in turn. Groups go whole, unless the model is to know each of them."""
+    rng, count = stream(seed, Stream.HOLDOUT), int(np.clip(round(1 / share), 2, MAX_FOLDS))
+    clusters = next(iter(dependence.clusterings), np.arange(len(sample)))
+    if dependence.blocks is not None:
+        folds = dependence.blocks % count
+    elif dependence.groups is None or dependence.group_is_known:
+        folds = (
+            np.lexsort((rng.random(len(sample)), 0 * clusters if dependence.groups is None else clusters)).argsort()
+            % count
+        )
+    else:
+        folds = rng.permutation(clusters.max() + 1)[clusters] % count
+    if np.bincount(folds).max() > len(sample) - MIN_TRAINING_ROWS:
+        raise DataError("Nearly all the rows share one time or group, so none can be held out by it.")
+    return replace(sample, clusters=clusters, folds=folds)
+
+
+def distinct_rows(sample: Sample, seed: int) -> Ints:
+    """The first of each set of identical rows, if there are far more such sets than chance would make."""
+
+    def firsts(*parts: Floats) -> Ints:
+        return np.flatnonzero(
+            ~pd.util.hash_pandas_object(pd.DataFrame(np.hstack(parts)), index=False).duplicated().to_numpy()
+        )
+
+    kept, rng = firsts(sample.plain, sample.z, sample.y), stream(seed, Stream.REPEATS)
+    if len(kept) == len(sample):
+        return kept
+    by_chance = len(sample) - len(firsts(sample.plain, rng.permutation(sample.z), rng.permutation(sample.y)))
+    return kept if 2 * by_chance < len(sample) - len(kept) else np.arange(len(sample))
+
+
+def _read_labels(table: pd.DataFrame, history: History, name: str, time: bool) -> Ints:
+    """Each row's group, or the rank of its time."""
     column = find_column(table, name)
     values = (read_order(column) if time else read_groups(column))[history.source_rows]
     empty = np.isnan(values) if time else values < 0

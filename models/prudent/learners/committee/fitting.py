@@ -18,14 +18,14 @@ from prudent.problem.cost.shape import Cost
 from prudent.runtime.arrays import Floats, Ints
 from prudent.runtime.streams import Stream, stream
 from prudent.runtime.workers import Workers
-from prudent.scoring.committee import Committee
+from prudent.scoring.committee import Committee, Origin
 from prudent.scoring.ensemble import pack, range_of
 from prudent.scoring.member import Seat
 from prudent.scoring.past_cases import fit_past_cases
 
 DRAWS = 23
 MIN_PLAINNESS = 0.97
-SPREAD_KINDS = ("linear", "linked_linear", "linked_quadratic", "forest")
+SPREAD_KINDS = ("linear", "linked_linear", "linked_quadratic", "linked_additive", "forest")
 
 
 @dataclass(frozen=True)
@@ -91,8 +91,9 @@ def fit_committee(sample: Sample, recipe: Recipe, seed: int, workers: Workers) -
         fit_past_cases(sample, stream(seed, Stream.PAST_CASES)),
         sample.center,
         sample.scale,
+        Origin(*sample.frame[1:]),
     )
 
 
 def _task(sample: Sample, seed: int, depth: int) -> Task:
-    return Task(sample.inputs(), sample.z.shape[1], sample.y, sample.clusters, seed, "Modelling the outcomes", depth)
+    return Task(sample, sample.y, seed, "Modelling the outcomes", depth)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,14 @@ def link_for(y: Floats) -> int:
     return LOG if y.mean() > 0 and (y >= 0).mean() >= 0.9 else IDENTITY
 
 
+def noise_power(y: Floats, sums: Floats) -> float:
+    """The power of the mean by which the variance grows, from five slices of the rows. `sums` are the log means."""
+    errors, slices = np.abs(y - np.exp(sums)), np.array_split(np.argsort(sums, kind="stable"), 5)
+    levels = np.array([sums[each].mean() for each in slices])
+    noises = np.log([np.quantile(errors[each], 0.7) + 1e-9 * y.mean() for each in slices])
+    return float(np.clip(2 * (levels - levels.mean()) @ noises / (5 * levels.var() + 1e-9), 0, 2))
+
+
 @dataclass(frozen=True)
 class _Polynomial:
     terms: Ints
@@ -60,14 +69,15 @@ class _Footing:
 class Pilot:
     def __init__(self, rows: Rows, seed: list[int], depth: int) -> None:
         self.rows, self._seed, self.depth = rows, seed, depth
-        self._few = some_rows(len(rows), BLOCK, self.random(MemberStream.ROWS))
-        self._link = link_for(rows.y)
+        self.few = some_rows(len(rows), BLOCK, self.random(MemberStream.ROWS))
+        self.link = link_for(rows.y)
+        self.shared: dict[Any, Any] = {}  # fits that several kinds build on
 
     @cached_property
     def row_weights(self) -> Floats:
         """One over each row's noise, not its square: a wrong model must still heed the noisy rows."""
         flat = np.ones(len(self.rows))
-        if self._link == LOGIT or np.ptp(self.rows.y) == 0:
+        if self.link == LOGIT or np.ptp(self.rows.y) == 0:
             return flat
         pilot = self._regress(self._terms, Family(IDENTITY, flat), self._plain)
         errors = np.abs(self.rows.y - pilot.fit.sums)
@@ -88,7 +98,7 @@ class Pilot:
 
     @cached_property
     def _terms(self) -> Ints:
-        return linear_terms(self.rows.take(self._few))
+        return linear_terms(self.rows.take(self.few))
 
     def _regress(self, terms: Ints, family: Family, rows: Rows, start: Floats | None = None) -> _Polynomial:
         design, groups = partial(term_columns, terms), term_groups(terms, rows)
@@ -102,19 +112,13 @@ class Pilot:
 
     @cached_property
     def linked_linear(self) -> _Polynomial:
-        if self._link == IDENTITY:
+        if self.link == IDENTITY:
             return self.linear
-        family = Family(self._link, np.ones(len(self.rows)))
-        if self._link == LOGIT:
+        family = Family(self.link, np.ones(len(self.rows)))
+        if self.link == LOGIT:
             return self._regress(self._terms, family, self.rows)
         sums = self._regress(self._terms, family, self._plain).fit.sums
-        errors = np.abs(self.rows.y - np.exp(sums))
-        # How the noise grows with the mean, from five slices of the rows.
-        slices = np.array_split(np.argsort(sums, kind="stable"), 5)
-        levels = np.array([sums[each].mean() for each in slices])
-        noises = np.log([np.quantile(errors[each], 0.7) + 1e-9 * self.rows.y.mean() for each in slices])
-        slope = (levels - levels.mean()) @ noises / (5 * levels.var() + 1e-9)
-        return self._regress(self._terms, replace(family, power=float(np.clip(2 * slope, 0, 2))), self.rows, sums)
+        return self._regress(self._terms, replace(family, power=noise_power(self.rows.y, sums)), self.rows, sums)
 
     @cached_property
     def quadratic(self) -> _Polynomial:
@@ -122,13 +126,13 @@ class Pilot:
 
     @cached_property
     def linked_quadratic(self) -> _Polynomial:
-        return self.quadratic if self._link == IDENTITY else self._extend(self.linked_linear)
+        return self.quadratic if self.link == IDENTITY else self._extend(self.linked_linear)
 
     def _extend(self, linear: _Polynomial) -> _Polynomial:
-        few = self.rows.take(self._few)
+        few = self.rows.take(self.few)
         residuals, weights = linear.family.linearise(self.rows.y, linear.fit.sums)
         strengths = input_strengths(linear.terms, linear.fit.values, few.inputs)
-        terms = quadratic_terms(few, linear.terms, strengths, (weights * residuals)[self._few])
+        terms = quadratic_terms(few, linear.terms, strengths, (weights * residuals)[self.few])
         return self._regress(terms, linear.family, self.rows, linear.fit.sums)
 
     def weakest_covariates(self) -> Ints | None:
@@ -136,7 +140,7 @@ class Pilot:
         d = self.rows.inputs.shape[1] - self.rows.decisions
         if d <= MAX_TREE_COVARIATES:
             return None
-        strengths = input_strengths(self.linear.terms, self.linear.fit.values, self.rows.inputs[self._few])
+        strengths = input_strengths(self.linear.terms, self.linear.fit.values, self.rows.inputs[self.few])
         return np.argsort(-strengths[:d], kind="stable")[MAX_TREE_COVARIATES:]
 
     def _expected_error(self, model: _Polynomial) -> float:
@@ -146,12 +150,12 @@ class Pilot:
     @cached_property
     def footing(self) -> _Footing:
         rows, linear, quadratic = self.rows, self.linear, self.quadratic
-        multiplies = self._link == LOG and self.linked_linear.family.power >= MULTIPLICATIVE_NOISE
-        if self._link == LOGIT or (
+        multiplies = self.link == LOG and self.linked_linear.family.power >= MULTIPLICATIVE_NOISE
+        if self.link == LOGIT or (
             multiplies and self._expected_error(self.linked_quadratic) < self._expected_error(quadratic)
         ):
             linear, quadratic = self.linked_linear, self.linked_quadratic
-        strengths = input_strengths(quadratic.terms, quadratic.fit.values, rows.inputs[self._few])
+        strengths = input_strengths(quadratic.terms, quadratic.fit.values, rows.inputs[self.few])
         d = len(strengths) - rows.decisions
         strongest = np.sort(np.argsort(-strengths[:d], kind="stable")[:MAX_CURVED_COVARIATES])
         residuals, weights = linear.family.linearise(rows.y, quadratic.fit.sums)

@@ -4,53 +4,62 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import nnls
 
-from prudent.encoding.sample import deal_folds, independent_units, some_rows
+from prudent.encoding.sample import FEWEST_CLUSTERS, Sample, independent_units, some_rows, usual_inputs
+from prudent.learners.additive.model import main_directions
 from prudent.learners.committee.members.boosting import DEPTH
 from prudent.learners.committee.members.table import KINDS, fit_member
 from prudent.learners.committee.pilot import Pilot, link_for
-from prudent.runtime.arrays import Floats, Ints
+from prudent.runtime.arrays import Flags, Floats, Ints
 from prudent.runtime.streams import Stream, stream
 from prudent.runtime.workers import Workers
 from prudent.scoring.ensemble import pack, predict_rows, range_of
 from prudent.scoring.member import IDENTITY, Rows, Seat
 
-FOLDS = 4
 MAX_SELECTION_ROWS = 20_000
 MIN_WEIGHT = 0.04
 RESAMPLES = 40
-# Where no polynomial will do, a forest that rivals the smooth members hints at a step. Smoothing a real step costs far
-# more than putting steps in a smooth peak, so with one or two decisions the forest's weight is multiplied.
-FOREST_FAVOUR = {1: 10.0, 2: 3.0}
-FAVOUR_BELOW_PLAINNESS = 0.94
+# Error that follows the decisions' residuals is a wrong slope, which misleads a decision where other error only blurs
+# it. It counts this many times more.
+SLOPE_EMPHASIS = 4.0
+# After this many folds a kind drops out, unless it has some weight or is within two standard errors of the best.
+OPENING_FOLDS = 2
 
 
 @dataclass(frozen=True)
 class Task:
-    """Predict each column of `targets` from `inputs`, whose last `decisions` columns are the decisions."""
+    """Predict each column of `targets` from the sample's covariates and decisions."""
 
-    inputs: Floats
-    decisions: int
+    sample: Sample
     targets: Floats
-    clusters: Ints
     seed: int
     stage: str
     depth: int = DEPTH  # of boosted trees
 
     def take(self, rows: Ints) -> Task:
-        return replace(self, inputs=self.inputs[rows], targets=self.targets[rows], clusters=self.clusters[rows])
+        return replace(self, sample=self.sample.take(rows), targets=self.targets[rows])
+
+    @cached_property
+    def inputs(self) -> Floats:
+        return np.hstack([self.sample.x, usual_inputs(self.sample.frame, self.sample.usual), self.sample.u])
+
+    @cached_property
+    def units(self) -> Ints:
+        return independent_units(self.sample.clusters, FEWEST_CLUSTERS)
 
     def rows_for(self, output: int, draws: int) -> Rows:
-        signs = np.empty((len(self.inputs), 0), np.int8)
-        if draws:
-            units = independent_units(self.clusters, 3 * FOLDS)
-            signs = (2 * stream(self.seed, Stream.SIGNS).integers(2, size=(units.max() + 1, draws), dtype=np.int8) - 1)[
-                units
-            ]
-        return Rows(self.inputs, self.decisions, np.ascontiguousarray(self.targets[:, output]), signs)
+        sample, flips = (
+            self.sample,
+            stream(self.seed, Stream.SIGNS).integers(2, size=(self.units.max() + 1, draws), dtype=np.int8),
+        )
+        y = np.ascontiguousarray(self.targets[:, output])
+        return Rows(
+            self.inputs, sample.z.shape[1], y, (2 * flips - 1)[self.units], sample.wide, sample.r, sample.frame.basis
+        )
 
 
 @dataclass(frozen=True)
@@ -62,32 +71,36 @@ class Selection:
     plainness: Floats  # per output: the committee's squared error over that of its best polynomial
 
 
-def select(task: Task, kinds: Sequence[str], workers: Workers, most: int = MAX_SELECTION_ROWS) -> Selection:
+def select(task: Task, kinds: Sequence[str], workers: Workers) -> Selection:
     rng = stream(task.seed, Stream.FOLDS)
-    rows = some_rows(len(task.inputs), most, rng)
-    task, outputs = task.take(rows), task.targets.shape[1]
-    folds = deal_folds(task.clusters, FOLDS, rng)
-    held = [np.flatnonzero(folds == fold) for fold in range(FOLDS)]
-    if task.decisions and len(kinds) > 1:
-        held.append(_rarest_quarter(task.inputs, task.decisions))
-    trials = [(output, part, _kinds_for(task.targets[:, output], kinds)) for output in range(outputs) for part in held]
-    results = workers.map(_predict_held_out, task, trials, task.stage)
-
-    judged, units = np.concatenate(held), independent_units(task.clusters, 3 * FOLDS)
-    weights, stacked = np.zeros((outputs, len(KINDS))), np.empty((len(judged), outputs))
-    plainness = np.empty(outputs)
-    for output in range(outputs):
-        opinions = np.vstack(results[output * len(held) : (output + 1) * len(held)])
-        row_weights = Pilot(task.rows_for(output, 0), [task.seed, output], task.depth).row_weights[judged]
-        errors = (opinions - task.targets[judged, output, None]) * np.sqrt(row_weights)[:, None]
-        tried = trials[output * len(held)][2]
-        shares = _stack(errors, units[judged], rng)
-        squares = [(errors[:, place] ** 2).sum() for place, kind in enumerate(tried) if KINDS[kind].polynomial]
-        plainness[output] = (((errors @ shares) ** 2).sum() + 1e-300) / (min(squares, default=np.inf) + 1e-300)
-        favour = FOREST_FAVOUR.get(task.decisions, 1.0) if plainness[output] < FAVOUR_BELOW_PLAINNESS else 1.0
-        shares = _take_sides(shares, tried, favour)
-        weights[output, [list(KINDS).index(kind) for kind in tried]] = shares
-        stacked[:, output] = opinions @ shares
+    rows = some_rows(len(task.sample), MAX_SELECTION_ROWS, rng)
+    task, outputs = task.take(rows), range(task.targets.shape[1])
+    held = [np.flatnonzero(task.sample.folds == fold) for fold in np.unique(task.sample.folds)]
+    if len(kinds) > 1:
+        held.append(_rarest_quarter(task.sample.r))
+    roots = np.sqrt(workers.map(_row_weights, task, outputs, task.stage))
+    tried = [_kinds_for(y, kinds) for y in task.targets.T]
+    opinions, judged = [np.empty((0, len(each))) for each in tried], np.empty(0, np.int64)
+    weights, plainness = np.zeros((len(outputs), len(KINDS))), np.empty(len(outputs))
+    stacked = np.empty((sum(map(len, held)), len(outputs)))
+    for parts in filter(None, (held[:OPENING_FOLDS], held[OPENING_FOLDS:])):
+        trials = [(output, part, tried[output]) for output in outputs for part in parts]
+        results, judged = (
+            iter(workers.map(_predict_held_out, task, trials, task.stage)),
+            np.concatenate([judged, *parts]),
+        )
+        for k in outputs:
+            opinions[k] = np.vstack([opinions[k], *(next(results) for _ in parts)])
+            errors = (opinions[k] - task.targets[judged, k, None]) * roots[k, judged, None]
+            shares = _stack(errors, task.sample.r[judged], task.units[judged], rng)
+            if len(judged) < len(stacked):
+                kept = np.flatnonzero((shares > MIN_WEIGHT / 2) | _rivals(errors, task.units[judged]))
+                tried[k], opinions[k] = [tried[k][place] for place in kept], opinions[k][:, kept]
+                continue
+            squares = (errors**2).sum(axis=0)[[KINDS[kind].polynomial for kind in tried[k]]]
+            plainness[k] = (((errors @ shares) ** 2).sum() + 1e-300) / (squares.min(initial=np.inf) + 1e-300)
+            shares = _take_sides(shares, tried[k])
+            weights[k, [list(KINDS).index(kind) for kind in tried[k]]], stacked[:, k] = shares, opinions[k] @ shares
     predictions = stacked[judged[: len(rows)].argsort()]
     far_predictions = predictions.copy()
     far_predictions[judged[len(rows) :]] = stacked[len(rows) :]
@@ -107,30 +120,44 @@ def _kinds_for(y: Floats, kinds: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(KINDS[kind].unlinked or kind for kind in kinds))
 
 
-def _rarest_quarter(inputs: Floats, decisions: int) -> Ints:
+def _row_weights(task: Task, output: int) -> Floats:
+    return Pilot(task.rows_for(output, 0), [task.seed, output], task.depth).row_weights
+
+
+def _rarest_quarter(r: Floats) -> Ints:
     """The rows whose decisions were least usual. Predicting them from the rest is a trial of extrapolation."""
-    x, u = np.column_stack([inputs[:, :-decisions], np.ones(len(inputs))]), inputs[:, -decisions:]
-    residuals = u - x @ np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ u)
-    precision = np.linalg.inv(residuals.T @ residuals / len(u) + 1e-6 * np.eye(decisions))
-    return np.sort(np.argsort(-((residuals @ precision) * residuals).sum(axis=1), kind="stable")[: len(u) // 4])
+    precision = np.linalg.inv(r.T @ r / len(r) + 1e-6 * np.eye(r.shape[1]))
+    return np.sort(np.argsort(-((r @ precision) * r).sum(axis=1), kind="stable")[: len(r) // 4])
 
 
 def _predict_held_out(task: Task, trial: tuple[int, Ints, list[str]]) -> Floats:
-    output, held, kinds = trial
-    rows = task.rows_for(output, 0).take(np.setdiff1d(np.arange(len(task.inputs)), held))
+    (output, held, kinds), p = trial, task.sample.z.shape[1]
+    every = task.rows_for(output, 0)
+    rows, asked = every.take(np.setdiff1d(np.arange(len(every)), held)), every.take(held)
     pilot = Pilot(rows, [task.seed, output, int(held.sum())], task.depth)
-    seats = [Seat(place, 0, 1.0, fit_member(kind, pilot)) for place, kind in enumerate(kinds)]
-    limits = range_of(rows.inputs)
-    limits[:, limits.shape[1] - task.decisions :] = [[-np.inf], [np.inf]]  # as in serving, no decision is held in
-    return predict_rows(pack(seats, limits), np.ascontiguousarray(task.inputs[held]), len(kinds))
+    ensemble = pack(
+        [Seat(place, 0, 1.0, fit_member(kind, pilot)) for place, kind in enumerate(kinds)], range_of(rows.inputs)
+    )
+    return predict_rows(
+        ensemble, asked.inputs[:, :-p].copy(), asked.wide, asked.inputs[:, -p:].copy(), asked.r, len(kinds)
+    )
 
 
-def _stack(errors: Floats, units: Ints, rng: np.random.Generator) -> Floats:
+def _rivals(errors: Floats, units: Ints) -> Flags:
+    squares = errors**2
+    excess = squares - squares[:, [squares.sum(axis=0).argmin()]]
+    totals = np.array([np.bincount(units, column - column.mean()) for column in excess.T])
+    return np.asarray(excess.sum(axis=0) <= RIVALRY * np.linalg.norm(totals, axis=1))
+
+
+def _stack(errors: Floats, r: Floats, units: Ints, rng: np.random.Generator) -> Floats:
     """Weights that sum to one and minimise the squared error, averaged over resamples so that close rivals share."""
     errors, kinds = errors / (np.sqrt((errors**2).sum(axis=0).min()) + 1e-300), errors.shape[1]
-    total = np.zeros(kinds)
+    total, shapes = np.zeros(kinds), main_directions(np.hstack([r, r.clip(-3, 3) ** 2]), 2 * r.shape[1])
     for _ in range(RESAMPLES):
-        gram = (errors.T * rng.exponential(size=units.max() + 1)[units]) @ errors
+        weighted = errors.T * rng.exponential(size=units.max() + 1)[units]
+        slopes = weighted @ shapes
+        gram = weighted @ errors + SLOPE_EMPHASIS * slopes @ slopes.T
         root = np.linalg.cholesky(gram + np.diag(1e-9 * (1 + np.diag(gram)))).T
         # The row of ones fixes only the solution's size, which the division undoes.
         shares = nnls(np.vstack([root, np.ones(kinds)]), np.r_[np.zeros(kinds), 1.0], maxiter=1000)[0]
@@ -138,14 +165,15 @@ def _stack(errors: Floats, units: Ints, rng: np.random.Generator) -> Floats:
     return total / RESAMPLES
 
 
-def _take_sides(shares: Floats, kinds: list[str], favour: float) -> Floats:
-    """Cube the odds of trees against smooth members, and drop the least. A minority of the other sort trims the
-    squared error a little, but blurs steps or flattens peaks, which is just where the best decisions lie.
-    """
-    names = np.array(kinds)
-    shares = shares * np.where(names == "forest", favour, 1.0)
+RIVALRY = 1.0
+SIDES = 0
+FAVOUR = 1.0
+
+
+def _take_sides(shares: Floats, kinds: list[str]) -> Floats:
+    shares = shares * np.where(np.array(kinds) == "forest", FAVOUR, 1.0)
     is_tree = np.array([KINDS[kind].trees for kind in kinds])
-    shares = shares * np.where(is_tree, shares[is_tree].sum(), shares[~is_tree].sum()) ** 2
+    shares = shares * np.where(is_tree, shares[is_tree].sum(), shares[~is_tree].sum()) ** SIDES
     shares[shares < MIN_WEIGHT * shares.sum()] = 0
     return np.asarray(shares / shares.sum())
 

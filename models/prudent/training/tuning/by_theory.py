@@ -21,8 +21,8 @@ def estimate_assumptions(model: Model, cost: Cost, sample: Sample, seed: int) ->
     rows = sample.at_most(CASES, rng)
     costs = np.array(
         [
-            score(model.at(x, numbers, cost), rows.z, False)[:, COST]
-            for x, numbers in zip(rows.x, rows.numbers, strict=True)
+            score(model.at(rows.point(row), numbers, cost), rows.z, False)[:, COST]
+            for row, numbers in enumerate(rows.numbers)
         ]
     )
     distances = np.linalg.norm(rows.u[:, None] - rows.u[None], axis=2)

@@ -75,7 +75,7 @@ class Validation:
         problem, rows = self.job.problem, self.scored
         cost, own = Cost.of(problem), Cost.of(problem, model.target)
         scores = np.vstack(
-            [score(model.at(rows.x[i], rows.numbers[i], own), rows.z[i : i + 1], False) for i in range(len(rows))]
+            [score(model.at(rows.point(i), rows.numbers[i], own), rows.z[i : i + 1], False) for i in range(len(rows))]
         )
         if cost.observable:
             errors = scores[:, COST] - cost.of_rows(rows.z, rows.y, rows.numbers)

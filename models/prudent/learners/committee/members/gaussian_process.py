@@ -25,7 +25,7 @@ SPARSITY = 1.0
 
 
 @dataclass(frozen=True)
-class Basis:
+class Bumps:
     used: Ints
     inverse_lengths: Floats  # of the inputs used
     inducing_points: Floats  # scaled
@@ -39,7 +39,7 @@ class Basis:
 
 def fit_basis(
     inputs: Floats, used: Ints, decisions: int, residuals: Floats, weights: Floats, rng: np.random.Generator
-) -> Basis:
+) -> Bumps:
     """Scales and inducing points for fitting `residuals`, whose mean is zero. The decisions come last in `used`."""
     rows = some_rows(len(inputs), SEARCH_ROWS, rng)
     points, roots = inputs[np.ix_(rows, used)], np.sqrt(weights[rows])
@@ -59,7 +59,7 @@ def fit_basis(
     inverse_lengths = np.exp(found.x[:-1])
     inducing_points = _spread_out((points * inverse_lengths)[some_rows(len(points), 1000, rng)])
     factor = np.linalg.cholesky(_closeness(inducing_points, inducing_points) ** 2 + 1e-8 * np.eye(len(inducing_points)))
-    return Basis(used, inverse_lengths, inducing_points, solve_triangular(factor, np.eye(len(factor)), lower=True).T)
+    return Bumps(used, inverse_lengths, inducing_points, solve_triangular(factor, np.eye(len(factor)), lower=True).T)
 
 
 def _closeness(points: Floats, inducing_points: Floats) -> Floats:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prudent.learners.committee.members import boosting, gaussian_process, network
+from prudent.learners.committee.members import boosting, gaussian_process, network, orthogonal
+from prudent.learners.committee.members.orthogonal import fit_orthogonal
 from prudent.learners.committee.pilot import Pilot
 from prudent.scoring.member import Member, constant_member
 
@@ -31,6 +32,13 @@ KINDS = {
     "network": Kind(network.fit),
     "boosted": Kind(boosting.fit_boosted, trees=True),
     "forest": Kind(boosting.fit_bagged, trees=True),
+    "orthogonal": Kind(lambda pilot: fit_orthogonal(pilot, linked=False).member),
+    "linked_orthogonal": Kind(lambda pilot: fit_orthogonal(pilot, linked=True).member, unlinked="orthogonal"),
+    "orthogonal_boosted": Kind(orthogonal.fit_with_trees),
+    "additive": Kind(lambda pilot: fit_orthogonal(pilot, linked=False, relative=False).member),
+    "linked_additive": Kind(
+        lambda pilot: fit_orthogonal(pilot, linked=True, relative=False).member, unlinked="additive"
+    ),
 }
 
 
