@@ -68,7 +68,9 @@ def _trained(learner, decisions, spread):
 def restated(policy, problem, weights=(1.0, 0.0), limited=False):
     """The same fitted model under another problem: many problems for the price of one training."""
     held = np.zeros(len(problem.decisions), bool)
-    decider = replace(policy._decider, problem=problem, penalties=np.array(weights, float), limited=limited, held=held)
+    decider = replace(
+        policy._decider, problem=problem, penalties=np.array(weights, float), limited=limited, held=held, restraint=0.0
+    )
     return prudent.Policy(policy._encoder, decider, policy._provenance)
 
 
@@ -81,7 +83,7 @@ def sample_of(table):
     x, z, y = (
         np.array(part, float, order="C") for part in (table[["x", "w"]], table.filter(like="z"), table[["y", "v"]])
     )
-    return Sample(x, z, y, x[:, :0].copy(), x[:, :0].copy(), np.arange(len(z)), z.mean(axis=0), z.std(axis=0))
+    return Sample.of(x, x, z, y, x[:, :0].copy(), x[:, :0].copy())
 
 
 def values(answer):

@@ -23,4 +23,5 @@ def history(outcome, decide=lambda x, rng: 3 * x + rng.normal(size=len(x)), rows
 
 
 def codes(notices):
-    return {notice.code for notice in notices}
+    """Without the one that every unevaluated model gives."""
+    return {notice.code for notice in notices} - {"gain_unproven"}

@@ -96,7 +96,7 @@ class Decider:
                 low=np.maximum(region.low, start - band), high=np.minimum(region.high, start + band)
             )
             narrow_to_grid(region)
-        goal, kept = Goal(surface, self.cost, self.penalties, deadline, use_cvxpy), ()
+        goal, kept = Goal(surface, self.cost, self.penalties, deadline, use_cvxpy), tuple[int, ...]()
         z, optimal = self._restrained(goal, region, start) if self.restraint else solve(goal, region, start)
         if self.restraint:
             kept = tuple(

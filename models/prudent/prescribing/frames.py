@@ -32,5 +32,6 @@ def _row(answer: Prescription) -> list[Any]:
     objective = answer.objective
     return [
         *answer.decision.values(), answer.predicted_cost, answer.variance, answer.bias, warnings, "",
-        *answer.usual.decision.values(), objective.value, objective.low, objective.high, answer.gain.estimate, answer.verdict,
+        *answer.usual.decision.values(), objective.value, objective.low, objective.high,
+        answer.gain.estimate, answer.verdict,
     ]  # fmt: skip

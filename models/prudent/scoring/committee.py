@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -60,10 +60,10 @@ class Committee(Form):
             self.center, self.scale, _NO_ANCHOR, 0.0,
         )  # fmt: skip
 
-    def changes(self, surface: CommitteeSurface, points: Floats) -> tuple[Floats, Floats]:
+    def changes(self, surface: Any, points: Floats) -> tuple[Floats, Floats]:
         return committee_changes(surface, points)
 
-    def restrained(self, surface: CommitteeSurface, anchor: Floats, restraint: float) -> CommitteeSurface:
+    def restrained(self, surface: Any, anchor: Floats, restraint: float) -> Any:
         costs = committee_costs(surface, anchor[None])[0][0]
         return surface._replace(anchor=costs, restraint=restraint) if math.isfinite(costs[0]) else surface
 

@@ -160,7 +160,9 @@ def _add_squares(totals: Floats, values: Floats, center: float) -> None:
 @kernel
 def predict_points(ensemble: Ensemble, fixed: Fixed, u: Floats, r: Floats, outputs: int) -> Floats:
     """(points, outputs, columns + kinds): the estimate, then draws of its error, then each kind's dissent,
-    which is its distance from the estimate times the root of its weight. `u` holds standardised decisions, `r` their residuals.
+    which is its distance from the estimate times the root of its weight.
+
+    `u` holds standardised decisions, and `r` their residuals.
     """
     members, p, columns = len(ensemble.weights), u.shape[1], ensemble.term_values.shape[1]
     d, trees = ensemble.input_range.shape[1] - p, fixed.trees

@@ -21,6 +21,8 @@ MAX_CLUSTERED_SHARE = 0.1
 # A stretch of values is a gap if it is this many standard deviations wide and all but empty.
 GAP_WIDTH = 0.75
 MAX_GAPS = 4
+# Only a decision with less than this share of its variance unexplained may follow a trend past all its earlier values.
+FOLLOWS_COVARIATES = 0.2
 # A combination of residuals gets a limit of its own if its variance is below this share of a single one's.
 THIN_DIRECTION = 0.6
 
@@ -85,7 +87,11 @@ def fit_support(sample: Sample, layout: Layout, share: float, seed: int, workers
         gaps,
         residual_gaps[~by_value],
         *frame[1:4],
-        np.array([sample.usual.min(axis=0), sample.usual.max(axis=0)]),
+        np.where(
+            free_shares < FOLLOWS_COVARIATES,
+            [sample.usual.min(axis=0), sample.usual.max(axis=0)],
+            [[-np.inf], [np.inf]],
+        ),
         *group_limits(sample, layout),
     )
     widened = _range_with(standardised, -(-beyond // 5) if repeats < 2 else beyond)

@@ -14,6 +14,10 @@ from prudent.scoring.ensemble import Ensemble, check_ensemble, fix_ensemble, pre
 from prudent.solvers.region import Region
 from prudent.support.groups import GAP_END, GAP_START, LEAST, LEAST_USUAL, MOST, MOST_USUAL
 
+# Once a trend carries the usual decision past every earlier one, the range of past values says less and less. Its end
+# recedes this many times as fast, until the residuals' limit stands alone.
+RECEDING = 6.0
+
 
 class Support(NamedTuple):
     """A decision's residual is its distance from the usual one, in units of the spread that similar cases had."""
@@ -29,7 +33,7 @@ class Support(NamedTuple):
     ratios: Flags  # the decisions whose own scale, on which residuals are taken, is their logarithm
     center: Floats  # of the decisions on their own scales
     scale: Floats
-    usual_range: Floats  # (2, decisions), on their own scales. Past it, `seen` moves along with the usual decision
+    usual_range: Floats  # (2, decisions), on their own scales. Past it, the limit of `seen` recedes
     groups: Ints  # see `prudent.support.groups`
     group_limits: Floats
 
@@ -91,8 +95,8 @@ def propensity_at(support: Support, x: Floats, wide: Floats, box: Region) -> Pro
         gaps[i, 0], gaps[i, 1], gaps[i, 2] = support.gaps[i, 0], support.gaps[i, 1], support.gaps[i, 2]
     for j in range(p):
         ratio, expected[j] = support.ratios[j], support.center[j] + support.scale[j] * predicted[0, j, 0]
-        least = _own(support.seen[0, j], ratio) + min(expected[j] - support.usual_range[0, j], 0.0)
-        most = _own(support.seen[1, j], ratio) + max(expected[j] - support.usual_range[1, j], 0.0)
+        least = _own(support.seen[0, j], ratio) + RECEDING * min(expected[j] - support.usual_range[0, j], 0.0)
+        most = _own(support.seen[1, j], ratio) + RECEDING * max(expected[j] - support.usual_range[1, j], 0.0)
         middle = min(max(expected[j], least), most)
         for k in range(len(support.groups)):
             first = support.groups[k, 1]

@@ -68,7 +68,7 @@ def _within_categories(values: Floats, sample: Sample, layout: Layout) -> Floats
         if 2 * len(np.unique(codes)) <= len(codes):
             sizes = np.bincount(codes, minlength=count).clip(1)
             values = values - np.column_stack([np.bincount(codes, each, count) / sizes for each in values.T])[codes]
-    return values
+    return np.asarray(values)
 
 
 def diagnose(problem: Problem, encoder: Encoder, fitted: FittedSupport, fixed: Flags) -> list[Notice]:
@@ -113,7 +113,7 @@ def _outcome_notices(problem: Problem, sample: Sample, encoder: Encoder) -> Iter
     for name, column in zip(problem.outcomes, sample.y.T, strict=True):
         if np.ptp(column) == 0:
             yield Notice("constant_outcome", name, f"'{name}' never varied in the history.")
-    rng, leaks = np.random.default_rng(0), {}
+    rng, leaks = np.random.default_rng(0), dict[str, str]()
     rows = sample.at_most(5000, rng)
     names, values = _telling_values(problem, rows, rows.y)
     ties = _ties(rows.x, values)

@@ -23,7 +23,7 @@ CASES = 150
 SIGNAL_TO_NOISE = 1.5
 # Where the decisions matter together, one is idle only if it also has less than this share of their effect.
 NEGLIGIBLE = 0.02
-# Where gains hardly exceed their errors, most of a move is noise that the search has seized on. So restraint goes as the
+# Where gains hardly exceed their errors, most of a move is noise that the search seized on. So restraint goes as the
 # noise over the signal, squared. The constants were set on the seeds below 500 of benchmarks/trust.py.
 RESTRAINT, LEAST_RESTRAINT, MOST_RESTRAINT = 0.35, 0.15, 1.0
 RESTRAINT_CASES = 80
@@ -55,7 +55,7 @@ def choose_restraint(decider: Decider, sample: Sample, seed: int, workers: Worke
         from_own_scale(cases.usual, cases.frame.ratios),
     )
     signal = noise = 0.0
-    for row in np.flatnonzero(trial.answered):
+    for row in np.flatnonzero(trial.answered).tolist():
         surface = decider.model.at(cases.point(row), cases.numbers[row], decider.cost)
         found = decider.model.changes(surface, np.array([usual[row], trial.z[row]]))
         if found and np.isfinite(found).all():  # A constraint can force a loss, which is as much a signal.

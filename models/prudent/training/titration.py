@@ -42,7 +42,7 @@ def adjusted_decisions(problem: Problem, sample: Sample) -> dict[int, str]:
 
 def adjusted_notice(decision: str, outcome: str) -> Notice:
     message = (
-        f"'{decision}' varied widely between similar cases, yet '{outcome}' hardly followed it. That is how records look "
+        f"'{decision}' varied widely between similar cases, yet '{outcome}' hardly followed it. Records look like that "
         f"when '{decision}' was adjusted until '{outcome}' was on target, and they cannot show what a change would do. "
         f"So the usual '{decision}' is given. A first '{decision}' with its first reading, or a trial, could show more."
     )
@@ -61,7 +61,7 @@ def _has_target(cost: Cost, sample: Sample, k: int) -> bool:
     inside = (
         (best[0] > 0) & (best[0] < 40) & np.isfinite(costs[(best[0] - 1).clip(0)] + costs[(best[0] + 1).clip(0, 40)])
     )
-    return bool(np.array_equal(*best) and inside.any() and len(best[0]) < 41)
+    return bool(np.array_equal(best[0], best[1]) and inside.any() and len(best[0]) < 41)
 
 
 def _is_faint(sample: Sample, j: int, y: Floats, left: Floats, p: int) -> bool:

@@ -64,7 +64,7 @@ class AdditiveModel:
         columns, usual = basis.columns(rows.wide[:BLOCK])[:, named], rows.inputs[:BLOCK, width - 2 * p : width - p]
         shares = np.linalg.lstsq(columns, usual, rcond=1e-6)[0]
         shares *= (usual - columns @ shares).std(axis=0) > 0.05 * usual.std(axis=0)
-        return cls(basis, p, tuple(modifiers), tuple(products), tuple(sigmoids), (named, shares))
+        return cls(basis, p, tuple(modifiers), tuple(products), tuple(sigmoids), (named, shares.astype(float)))
 
     def fit(
         self, rows: Rows, family: Family, rng: np.random.Generator, start: Floats, prior: Prior | None = None

@@ -169,7 +169,7 @@ def _carried(amount: _Amount) -> tuple[float, float]:
 
 
 def _best_step(values: Floats, smooth: Floats, scores: Floats) -> tuple[float, float, float]:
-    """The chi-square of the best jump beyond what the orthonormal columns `smooth` can fit, and the values beside it."""
+    """The chi-square of the best jump that the orthonormal columns `smooth` miss, and the values beside it."""
     order = np.argsort(values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
     below, ordered = np.arange(1, len(order)), values[order]
     left = (scores - smooth @ (smooth.T @ scores))[order].cumsum(axis=0)[:-1]

@@ -26,7 +26,7 @@ RESAMPLES = 40
 # Error that follows the decisions' residuals is a wrong slope, which misleads a decision where other error only blurs
 # it. It counts this many times more.
 SLOPE_EMPHASIS = 4.0
-# After this many folds a kind drops out, unless it has some weight or is within two standard errors of the best.
+# After this many folds a kind drops out, unless it has some weight or is within a standard error of the best.
 OPENING_FOLDS = 2
 
 
@@ -99,7 +99,8 @@ def select(task: Task, kinds: Sequence[str], workers: Workers) -> Selection:
                 continue
             squares = (errors**2).sum(axis=0)[[KINDS[kind].polynomial for kind in tried[k]]]
             plainness[k] = (((errors @ shares) ** 2).sum() + 1e-300) / (squares.min(initial=np.inf) + 1e-300)
-            shares = _take_sides(shares, tried[k])
+            shares[shares < MIN_WEIGHT] = 0
+            shares /= shares.sum()
             weights[k, [list(KINDS).index(kind) for kind in tried[k]]], stacked[:, k] = shares, opinions[k] @ shares
     predictions = stacked[judged[: len(rows)].argsort()]
     far_predictions = predictions.copy()
@@ -147,7 +148,7 @@ def _rivals(errors: Floats, units: Ints) -> Flags:
     squares = errors**2
     excess = squares - squares[:, [squares.sum(axis=0).argmin()]]
     totals = np.array([np.bincount(units, column - column.mean()) for column in excess.T])
-    return np.asarray(excess.sum(axis=0) <= RIVALRY * np.linalg.norm(totals, axis=1))
+    return np.asarray(excess.sum(axis=0) <= np.linalg.norm(totals, axis=1))
 
 
 def _stack(errors: Floats, r: Floats, units: Ints, rng: np.random.Generator) -> Floats:
@@ -163,19 +164,6 @@ def _stack(errors: Floats, r: Floats, units: Ints, rng: np.random.Generator) -> 
         shares = nnls(np.vstack([root, np.ones(kinds)]), np.r_[np.zeros(kinds), 1.0], maxiter=1000)[0]
         total += shares / shares.sum()
     return total / RESAMPLES
-
-
-RIVALRY = 1.0
-SIDES = 0
-FAVOUR = 1.0
-
-
-def _take_sides(shares: Floats, kinds: list[str]) -> Floats:
-    shares = shares * np.where(np.array(kinds) == "forest", FAVOUR, 1.0)
-    is_tree = np.array([KINDS[kind].trees for kind in kinds])
-    shares = shares * np.where(is_tree, shares[is_tree].sum(), shares[~is_tree].sum()) ** SIDES
-    shares[shares < MIN_WEIGHT * shares.sum()] = 0
-    return np.asarray(shares / shares.sum())
 
 
 def _seat_output(task: Task, order: tuple[int, int, Floats, int]) -> list[Seat]:

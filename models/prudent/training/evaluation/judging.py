@@ -127,8 +127,8 @@ def _notices(found: Replay) -> list[Notice]:
         notices.append(Notice("outside_support", None, message))
     if found.at_limit.mean() > 0.5:
         message = (
-            f"In {found.at_limit.mean():.0%} of the prescriptions a decision stops at the edge of the history: the model "
-            "finds a direction there, not a best value. Check that the objective counts every cost of going that way."
+            f"In {found.at_limit.mean():.0%} of the prescriptions a decision stops at the edge of the history. "
+            "There the model finds a direction, not a best value: check that the objective counts all its costs."
         )
         notices.append(Notice("mostly_at_limit", None, message))
     return notices

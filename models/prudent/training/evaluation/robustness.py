@@ -1,7 +1,7 @@
 """How strong an unrecorded confounder must be to erase a gain, as the robustness value of Cinelli and Hazlett (2020).
 
 A factor that explains a share R of what is left of both decision and outcome bends the outcome, across one standard
-deviation of the decision, by f = R / sqrt(1 - R) of its own. Two shapes of bend are tried, and the more damaging counts:
+deviation of the decision, by f = R / sqrt(1 - R) of its own. Two shapes are tried, and the more damaging counts:
 a slope along the policy's mean move, and a multiple of the very effect that was estimated.
 """
 

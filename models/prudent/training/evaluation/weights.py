@@ -21,7 +21,7 @@ MAX_RUNGS = 12
 REFERENCE_POINTS = 32
 # A prescription whose weights would have a greater mean square is mostly beyond correction.
 MAX_LEVERAGE = 40.0
-# The judge's own curve is one more shape to correct, so far as it departs from a polynomial by this share of its variance.
+# The judge's own curve is one more shape to correct, once it departs from a polynomial by this share of its variance.
 CURVE_FLOOR = 0.02
 
 

@@ -17,7 +17,6 @@ from prudent.scoring.member import Member, constant_member
 class Kind:
     fit: Callable[[Pilot], Member]
     polynomial: bool = False  # its form is assumed, not found, so it says something of decisions beyond the history
-    trees: bool = False
     unlinked: str | None = None  # the kind that it repeats where no link suits the outcome
 
 
@@ -30,8 +29,8 @@ KINDS = {
     ),
     "kernel": Kind(gaussian_process.fit),
     "network": Kind(network.fit),
-    "boosted": Kind(boosting.fit_boosted, trees=True),
-    "forest": Kind(boosting.fit_bagged, trees=True),
+    "boosted": Kind(boosting.fit_boosted),
+    "forest": Kind(boosting.fit_bagged),
     "orthogonal": Kind(lambda pilot: fit_orthogonal(pilot, linked=False).member),
     "linked_orthogonal": Kind(lambda pilot: fit_orthogonal(pilot, linked=True).member, unlinked="orthogonal"),
     "orthogonal_boosted": Kind(orthogonal.fit_with_trees),
