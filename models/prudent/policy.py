@@ -73,7 +73,7 @@ class Policy:
     @overload
     def prescribe(
         self,
-        covariates: Mapping[str, Any],
+        covariates: Mapping[str, Any] | pd.Series[Any],
         *,
         bounds: Bounds | None = None,
         constraints: Sequence[str] | None = None,
@@ -178,6 +178,7 @@ class Policy:
         """Settings, input schema and evaluation, as plain JSON values. No training row is among them."""
         facts = asdict(self._provenance)
         del facts["misfit"]
+        facts["columns"] = dict(self._encoder.readings)
         weights = {"variance_weight": self.variance_weight, "bias_weight": self.bias_weight}
         return (
             facts | weights | {"covariates": copy.deepcopy(self._encoder.schema()), "problem": self.problem.to_dict()}

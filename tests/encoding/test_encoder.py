@@ -101,7 +101,7 @@ def test_the_type_of_a_column(cells, kind):
 
 
 @pytest.mark.parametrize(
-    "cells", [["oops"] + ["0", "1"] * 20, ["<0.5"] * 30 + [str(n / 7) for n in range(25)], [1.5, 2.5, "oops", 4]]
+    "cells", [["oops"] + ["0", "1"] * 20, ["trace"] * 30 + [str(n / 7) for n in range(25)], [1.5, 2.5, "oops", 4]]
 )
 def test_words_never_turn_measurements_into_categories(cells):
     with pytest.raises(DataError, match="is not a number"):
@@ -185,7 +185,7 @@ def test_inputs_that_are_answered(changes, same_as, warnings):
             ("rain", value, "invalid_covariate")
             for value in (math.nan, math.inf, "NaN", 10**400, "x4242", True, [4242])
         ),
-        ("footfall", "4,242", "invalid_covariate"),
+        ("rain", "4,242 mm", "invalid_covariate"),
         ("promo", 4242, "invalid_covariate"),
         ("region", {"a": 4242}, "invalid_covariate"),
         ("region", math.nan, "invalid_covariate"),

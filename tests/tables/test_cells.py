@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from prudent.errors import DataError
 from prudent.tables import read_groups, read_order
 from prudent.tables.case_reader import CaseReader
-from prudent.tables.cells import number_readings
+from prudent.tables.figures import number_readings
 from prudent.tables.columns import Column
-from prudent.tables.dates import date_readings
+from prudent.tables.dates import date_of
 from prudent.tables.notation import Notation
 
 
@@ -45,7 +45,7 @@ def test_the_short_cuts_agree_with_the_full_reading():
     reader = CaseReader(["x"], schema, Notation(decimal="."))
     read = [reader.read({"x": [text]}, 1)[0]["x"] for text in texts]
     np.testing.assert_array_equal([x if isinstance(x, float) else math.nan for x in read], np.array(expected)[:, 0])
-    np.testing.assert_array_equal(Column(pd.Series(texts))._number_readings, expected)
+    np.testing.assert_array_equal(Column(pd.Series(texts)).as_numbers.readings, expected)
 
 
 @given(
@@ -56,7 +56,7 @@ def test_the_short_cuts_agree_with_the_full_reading():
 def test_a_formatted_date_reads_back(moment, date_form, clock_form):
     text = moment.strftime(date_form + clock_form)
     expected = datetime.strptime(text, date_form + clock_form) - datetime(1970, 1, 1)
-    seconds = date_readings(text)[date_form.startswith("%m")] * 86400
+    seconds = date_of(text)[date_form.startswith("%m")] * 86400
     assert seconds == pytest.approx(expected.total_seconds(), abs=1e-3)  # rounding only
 
 

@@ -29,7 +29,7 @@ def read(tmp_path):
         ("x,z,y\nМосква,1,1".encode("cp1251"), "Line 2 .*--encoding", {"encoding": "cp1251"}, "Москва"),  # noqa: RUF001
         ("x,z,y\nWrocław,1,1".encode("cp1250"), "Line 2 .*--encoding", {"encoding": "cp1250"}, "Wrocław"),
         ("x:z:y\n3:1:1", "--separator", {"separator": ":"}, 3),
-        ("year,2024,\nx,z,y\n3,1,1", "--header-row", {"header_row": 2}, 3),
+        ("year,2024,1\nx,z,y\n3,1,1", "--header-row", {"header_row": 2}, 3),
     ],
 )
 def test_an_option_settles_what_is_ambiguous(read, content, message, options, settled):
@@ -48,15 +48,13 @@ def test_an_option_settles_what_is_ambiguous(read, content, message, options, se
         ("x,z,y\n1,1,1\n\n2,1,5,1", "Row 4 has 4 cells, but the header has 3"),
         ('x,z,y\n1,1,1\n"2,1,1\n3,1,1', "Row 3 has a quote"),
         ("x,z,y\n1,1,1\n2,1,1\npending,1,1\n4,1,1", "Column 'x', row 4: 'pending' is not a number.*'categorical'"),
-        ("x,z,y\n1,1,1\n2,#DIV/0!,1", "Column 'z', row 3: '#DIV/0!' is not a number"),
+        ("x,z,y\n1,1,1\n2,oops,1", "Column 'z', row 3: 'oops' is not a number"),
         ("x,z,y\n1,1,1\n2,1,1e300", "Column 'y', row 3: .* too large"),
         ("x;z;y\n1,5;1;1\n2,5;1;1\n3.5;1;1", "row 4: '3.5' does not fit the decimal mark"),
         ("x,z,y\n13/01/2024,1,1\n14/01/2024,1,1\n01/15/2024,1,1", "row 4: .* does not fit the date order"),
         ("x,z,y\n2024-01-30,1,1\n2024-01-31,1,1\n2024-02-30,1,1", "row 4: '2024-02-30' is not a date"),
         ("x,z,y\n1,$1,1\n2,€1,1", "row 3: '€1' is in another unit"),
         ("x,z,y\n12%,1,1\n15,1,1", "row 3: '15' has no % sign"),
-        ("x,z,y\n" + "".join(f"{n} kg,1,1\n" for n in range(30)), "row 2: '0 kg' is not a number"),
-        ("x,z,y\n" + "1,1,10\n" * 12 + ",12,120", "Row 14 holds the total of 'y'"),
         ("x,z,y\n1,,1\n2,1,", "None of the 2 rows can be used"),
         ("x,z,y\nZürich,1,1\n".encode() + b"caf\xe9,1,1", "Line 3 .*mixes encodings"),
         ("x,z,y\n1,1,1".encode("utf-16")[:-1], "not utf-16 text"),
@@ -83,6 +81,7 @@ def test_a_fault_is_named_with_its_row(read, content, message):
         ("x,z,y\n1,1,1\n2,,1\n3,1,NA\n,1,1", 2, "rows_dropped", "2 of 4 rows (row 3, 4)"),
         ("Sales\nx,z,y\n1,1,1", 1, "rows_skipped", "Row 2 was read as the header"),
         ("x,z,y\na,1,1\nb,1,1\nTotal,2,2", 2, "rows_skipped", "row 4"),
+        ("x,z,y\n" + "".join(f"{n},1,10\n" for n in range(12)) + ",12,120", 12, "rows_skipped", "row 14"),
         ("z,y,x\n1,1,1\n1,1", 2, "short_rows", "row 3"),
         ("x,z,y\ncafé,1,1".encode("cp1252"), 1, "assumed_encoding", "gives é."),
         ("x,z,y\n12%,1,1", 1, "percent", "0.12"),

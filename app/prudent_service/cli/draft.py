@@ -51,19 +51,23 @@ def draft_problem(name: str, columns: list[ColumnSummary], rows: int, roles: Rol
         "",
         "# What was known BEFORE each decision. Keep all that past decision makers went by.",
         "# Remove anything that was recorded afterwards: it would mislead the model.",
-        *_listing("covariates", covariates + labels, rows),
+        *_listing("covariates", covariates + labels, labels),
         *(_comment(f"Left out: {reason}") for reason in left_out),
         "",
         "# Covariates whose numbers are only labels, such as a store's number.",
         f"categorical = [{', '.join(_quoted(column.name) for column in labels)}]",
         "",
         "# What was observed after the decision." + ("" if outcomes else " TODO: move it here from the covariates."),
-        *_listing("outcomes", outcomes, rows),
+        *_listing("outcomes", outcomes, []),
         "",
         *_objective(sense, formula),
         "",
         '# Rules that every prescription obeys, such as "price >= 1.1 * cost".',
         "constraints = []",
+        "",
+        "# To overrule how a column is read, add a line like these.",
+        '# columns.age = { missing = [999, "not asked"] }',
+        '# columns.visit = { kind = "date", date_format = "%d/%m/%Y" }',
         "",
         "# What to prescribe. min and max are the least and greatest past values: narrow them to today's limits.",
         '# Add step = 0.5 to allow only min + k * step, and unit = "mg" to show a unit. Keep this section last.',
@@ -79,6 +83,7 @@ def draft_problem(name: str, columns: list[ColumnSummary], rows: int, roles: Rol
         for column in covariates
         if column.kind == "number" and column.whole and column.distinct > 2 and _LABEL_NAME.search(column.name)
     ]
+    remarks += [f"Check: {doubt}" for column in decisions + outcomes + covariates + labels for doubt in column.doubts]
     names = ", ".join(column.name for column in covariates + labels)
     remarks.append(f"Covariates: {names or 'none'}. Remove any that was not known before the decision.")
     return Draft(text, remarks, [part for part, given in parts.items() if not given])
@@ -141,24 +146,13 @@ def _why_unusable(column: ColumnSummary, headers: list[str]) -> str | None:
     return None
 
 
-def _listing(key: str, columns: list[ColumnSummary], rows: int) -> Iterator[str]:
+def _listing(key: str, columns: list[ColumnSummary], labels: list[ColumnSummary]) -> Iterator[str]:
     yield f"{key} = ["
     width = min(max((len(_quoted(column.name)) + 1 for column in columns), default=0), 40)
     for column in columns:
-        gaps = f"; empty in {rows - column.filled:,} rows" if column.filled < rows else ""
-        yield f"    {_quoted(column.name) + ',':<{width}}  {_comment(_contents(column) + gaps)}"
+        reading = f"{column.distinct:,} categories" if column in labels else column.reading
+        yield f"    {_quoted(column.name) + ',':<{width}}  {_comment(reading)}"
     yield "]"
-
-
-def _contents(column: ColumnSummary) -> str:
-    if column.kind == "boolean":
-        return "yes or no"
-    if column.kind == "date":
-        return f"dates, {' to '.join(column.examples)}"
-    if column.low is not None:
-        return f"{'whole ' if column.whole else ''}numbers, {column.low:.6g} to {column.high:.6g}"
-    examples = ", ".join(example if len(example) <= 24 else f"{example[:21]}..." for example in column.examples[:3])
-    return f"{column.distinct:,} categories" + (f", such as {examples}" if examples else "")
 
 
 def _objective(sense: str, formula: str | None) -> list[str]:
@@ -184,8 +178,8 @@ def _decision(column: ColumnSummary) -> str:
         return f"{key} = {{ {bounds} }}  # It never varied, so its effect cannot be learned."
     if column.kind == "boolean":
         return f"{key} = {{ {bounds}, step = 1 }}  # No is 0, and yes is 1."
-    hint = "  # Past values are whole: add step = 1 if they must be." if column.whole else ""
-    return f"{key} = {{ {bounds} }}{hint}"
+    hint = ". Add step = 1 if it must be whole." if column.whole else ""
+    return f"{key} = {{ {bounds} }}  {_comment(column.reading + hint)}"
 
 
 def _quoted(text: str) -> str:

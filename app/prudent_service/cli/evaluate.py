@@ -29,7 +29,8 @@ def evaluate(model: str, source: Source, seed: int, report: Path | None, as_json
     stored, policy = open_model(model)
     with Progress() as progress:
         progress("Reading the history", 0, 0)
-        table = source.table()
+        settings = policy.describe()["settings"]
+        table = source.table(policy.problem, settings.get("holdout_time"), settings.get("holdout_group"))
         evaluation = policy.evaluate(table, seed=seed, progress=progress)
     if as_json:
         print_json({"model": {"name": stored.name, "version": stored.version}, **asdict(evaluation)})

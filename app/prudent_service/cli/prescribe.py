@@ -6,17 +6,17 @@ import itertools
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from prudent.errors import DataError, PrudentError
+from prudent.errors import DataError, InputError, PrudentError
 from prudent.results import Case, Prescription
 from prudent_service.cli.files import OUTPUT_FILE, whole_file
 from prudent_service.cli.options import jobs_option, open_model, scheduler_option
 from prudent_service.cli.progress import Progress, tell
 from prudent_service.cli.sources import Source, data_option, reads_table
-from prudent_service.cli.writers import Columns, Row, writer_for
+from prudent_service.cli.writers import Columns, Row, Writer, text_writer, typed_writer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,39 +31,84 @@ Result = Prescription | PrudentError
 @click.argument("model")
 @data_option("The cases, one a row.")
 @click.option("--out", type=OUTPUT_FILE, help="A .csv, .tsv, .xlsx, .parquet or .jsonl file. Default: CSV, printed.")
+@click.option(
+    "--digits", type=click.IntRange(0, 9), metavar="N", help="Round decisions to N decimals, within the constraints."
+)
+@click.option("--like-input", is_flag=True, help="Write with the input's separator, decimal mark and encoding.")
 @jobs_option
 @scheduler_option
 @reads_table
-def prescribe(model: str, source: Source, out: Path | None, jobs: int | None, scheduler: str | None) -> None:
+def prescribe(
+    model: str,
+    source: Source,
+    out: Path | None,
+    digits: int | None,
+    like_input: bool,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
     """Prescribe for every row of a table.
 
     MODEL is name, name@3 or name@alias. Each row comes back as it was typed, followed by its decisions. A row that
     cannot be answered gets the reason under `error`, and spoils no other.
     """
     from prudent.prescribing.frames import answers_frame
+    from prudent.problem.rounding import check_digits
     from prudent.runtime import pool
 
-    write = writer_for(out)
+    typed = typed_writer(out)
+    if typed and like_input:
+        raise click.UsageError("--like-input is for text. Other formats have no separator or decimal mark.")
     stored, policy = open_model(model)
+    if digits is not None:
+        check_digits(policy.problem.decisions, digits)
     if jobs:
         pool.configure(jobs)
-    batches = source.cases(policy.describe()["covariates"])
+    batches = source.cases(policy.describe()["covariates"], typed=bool(typed))
     first = next(batches)
     columns = _columns(first.columns, answers_frame(policy.problem, [], None))
+    write = typed or _text_writer(first, out, like_input=like_input)
     tally = _Tally()
     with whole_file(out) as stream, Progress("row") as progress:
 
         def answered_rows() -> Iterator[list[Row]]:
             for batch, results in _answer(policy, itertools.chain([first], batches), scheduler):
+                results = _finished(policy, batch, results, digits)
                 tally.add(results)
                 for notice in batch.notices:
                     tell(f"Warning: {notice.message}")
                 progress(f"Prescribing with {stored}", tally.rows, 0)
                 answers = _cells_of(answers_frame(policy.problem, results, None))
-                yield [[*given, *added] for given, added in zip(batch.cells, answers, strict=True)]
+                passed: list[Any] = batch.values if typed else batch.cells
+                yield [[*given, *added] for given, added in zip(passed, answers, strict=True)]
 
         write(stream, columns, answered_rows())
     tally.report(out)
+
+
+def _text_writer(first: CaseBatch, out: Path | None, *, like_input: bool) -> Writer:
+    from prudent.tables.case_batches import Dialect
+
+    plain = Dialect("\t" if out and out.suffix.lower() == ".tsv" else ",")
+    given = first.dialect or plain
+    if given != plain and not like_input:
+        tell("The input is not plain CSV. --like-input writes with its separator, decimal mark and encoding.")
+    return text_writer(given if like_input else plain)
+
+
+def _finished(policy: Policy, batch: CaseBatch, results: list[Result], digits: int | None) -> list[Result]:
+    """Rounded if that is asked for. The user's own file may be quoted, so a refusal gains its row and cell."""
+    from prudent_service.cli.rounding import rounded
+
+    finished = []
+    for row, cells, case, result in zip(batch.rows, batch.cells, batch.cases, results, strict=True):
+        if digits is not None and not isinstance(result, PrudentError) and not isinstance(case, PrudentError):
+            result = rounded(policy, case, result, digits)
+        if isinstance(result, InputError) and result.code == "invalid_covariate" and result.field in batch.places:
+            cell = cells[batch.places[result.field]]
+            result = InputError(f"Row {row}, {cell[:60]!r}: {result}", code=result.code, field=result.field)
+        finished.append(result)
+    return finished
 
 
 def _answer(
@@ -89,23 +134,26 @@ def _answer(
 
 
 def _columns(given: list[str], answers: pd.DataFrame) -> Columns:
-    added: Columns = [(str(name), float if kind == "float64" else str) for name, kind in answers.dtypes.items()]
-    ours = {name for name, _ in added}
+    added: Columns = [(str(name), float if kind.kind == "f" else str) for name, kind in answers.dtypes.items()]
+    ours, taken = {name for name, _ in added}, set(given)
     passed: Columns = []
     for name in given:
         # Two columns of one name would have a reader take yesterday's decision for today's.
         renamed = name
-        while renamed in ours or (renamed != name and renamed in given):
+        while renamed in ours or (renamed != name and renamed in taken):
             renamed = f"input_{renamed}"
         if renamed != name:
             tell(f"The input's column '{name}' is written as '{renamed}', since the results use that name.")
-        passed.append((renamed, str))
+        passed.append((renamed, None))
     return passed + added
 
 
 def _cells_of(answers: pd.DataFrame) -> list[Row]:
-    """A failed row's numbers are empty, not NaN."""
-    return [[None if cell != cell else cell for cell in row] for row in answers.to_numpy(dtype=object).tolist()]
+    """A failed row's numbers are empty, not NaN. Digits past the twelfth are the noise of binary arithmetic."""
+    return [
+        [None if cell != cell else float(f"{cell:.12g}") if isinstance(cell, float) else cell for cell in row]
+        for row in answers.to_numpy(dtype=object).tolist()
+    ]
 
 
 class _Tally:

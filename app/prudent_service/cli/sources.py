@@ -12,6 +12,7 @@ import click
 if TYPE_CHECKING:
     import pandas as pd
 
+    from prudent.problem import Problem
     from prudent.tables import CaseBatch
 
 Command = Callable[..., None]
@@ -34,19 +35,21 @@ class Source:
     query: str | None
     reader_options: dict[str, Any]
 
-    def table(self) -> pd.DataFrame:
+    def table(self, problem: Problem | None = None, *others: str | None) -> pd.DataFrame:
+        """Given a problem, a wide table keeps only its columns and the `others`."""
         from prudent.tables import ReadOptions, read_table
         from prudent_service.cli.queries import query_table
 
         origin = query_table(self.data, self.query) if self.query else self.data
-        return read_table(origin, ReadOptions(**self.reader_options))
+        names = [*problem._column_names, *filter(None, others)] if problem else []
+        return read_table(origin, ReadOptions(**self.reader_options), names)
 
-    def cases(self, schema: list[dict[str, Any]]) -> Iterator[CaseBatch]:
+    def cases(self, schema: list[dict[str, Any]], *, typed: bool) -> Iterator[CaseBatch]:
         from prudent.tables import ReadOptions, read_cases
         from prudent_service.cli.queries import query_frames
 
         origin = query_frames(self.data, self.query) if self.query else self.data
-        return read_cases(origin, schema, ReadOptions(**self.reader_options))
+        return read_cases(origin, schema, ReadOptions(**self.reader_options), typed=typed)
 
 
 def data_option(meaning: str) -> Callable[[Command], Command]:

@@ -27,6 +27,7 @@ def model_summary(description: dict[str, Any]) -> str:
         ("Objective", textwrap.shorten(f"{sense} {problem[sense]}", 180, placeholder=" ...")),
         ("Decisions", ", ".join(problem["decisions"])),
         ("History", f"{description['rows']:,} rows, {len(description['covariates'])} covariates"),
+        *(("Column", f"{name}: {reading}") for name, reading in description.get("columns", {}).items()),
         ("Learner", f"{description['learner']}; penalty weights {weights}"),
         *(_evaluation_facts(evaluation, sense) if evaluation else [("Gain", "not evaluated")]),
     ]

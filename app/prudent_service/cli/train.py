@@ -104,7 +104,7 @@ def train(
     with open_registry() as database:
         with Progress() as progress:
             progress("Reading the history", 0, 0)
-            table = source.table()
+            table = source.table(problem, fit_options["holdout_time"], fit_options["holdout_group"])
             from prudent import fit
 
             policy = fit(problem, table, progress=progress, **fit_options)

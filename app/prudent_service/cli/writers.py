@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import codecs
 import csv
 import functools
 import io
+import pickle
 import re
+import tempfile
 from collections.abc import Callable, Iterable, Sequence
+from datetime import date, datetime, time
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING, Any
 
 from prudent.errors import InputError
 
-Row = Sequence[str | float | None]
-# Each column's name, and whether it holds str or float.
-Columns = list[tuple[str, type]]
+if TYPE_CHECKING:
+    from prudent.tables.case_batches import Dialect
+
+# Text, a number, a boolean, a date, a workbook's number with its `value` and `unit`, or None.
+Row = Sequence[Any]
+# Each column's name, and its type if it is known beforehand: str or float.
+Columns = list[tuple[str, type | None]]
 Writer = Callable[[IO[bytes], Columns, Iterable[list[Row]]], None]
 
 FORMULA_START = re.compile(r"[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
@@ -23,17 +31,16 @@ SIGNED_FIGURE = re.compile(r" *[+-] ?[$€£¥]?[\d.,' \xa0\u202f]*(?:(?<=\d)[eE
 XLSX_ROWS = 2**20
 
 
-def writer_for(path: Path | None) -> Writer:
+def typed_writer(path: Path | None) -> Writer | None:
+    """None if the name asks for delimited text."""
     suffix = path.suffix.lower() if path else ""
-    if suffix in (".xls", ".xlsm", ".ods", ".json", ".gz", ".zip"):
+    if suffix in (".xls", ".xlsm", ".ods", ".json", ".gz", ".zip", ".bz2", ".xz"):
         raise InputError(f"Cannot write {suffix} files. End the name in .csv, .tsv, .xlsx, .parquet or .jsonl.")
-    writers: dict[str, Writer] = {
-        ".tsv": functools.partial(_write_delimited, delimiter="\t"),
-        ".xlsx": _write_xlsx,
-        ".parquet": _write_parquet,
-        ".jsonl": _write_json_lines,
-    }
-    return writers.get(suffix, _write_delimited)
+    return {".xlsx": _write_xlsx, ".parquet": _write_parquet, ".jsonl": _write_json_lines}.get(suffix)
+
+
+def text_writer(dialect: Dialect) -> Writer:
+    return functools.partial(_write_delimited, dialect=dialect)
 
 
 def inert(cell: str | float | None) -> str | float | None:
@@ -43,12 +50,18 @@ def inert(cell: str | float | None) -> str | float | None:
     return cell
 
 
-def _write_delimited(stream: IO[bytes], columns: Columns, batches: Iterable[list[Row]], delimiter: str = ",") -> None:
+def _write_delimited(stream: IO[bytes], columns: Columns, batches: Iterable[list[Row]], dialect: Dialect) -> None:
+    # One encoder, so that a byte-order mark is written once.
+    encoder = codecs.getincrementalencoder(dialect.encoding)("backslashreplace")
+
+    def shown(cell: Any) -> Any:
+        return repr(cell).replace(".", dialect.decimal) if type(cell) is float else inert(cell)
+
     def write(rows: Iterable[Row]) -> None:
         text = io.StringIO(newline="")
         # With its default line ending, the csv module quotes cells that hold either \r or \n.
-        csv.writer(text, delimiter=delimiter).writerows(map(inert, row) for row in rows)
-        stream.write(text.getvalue().encode())
+        csv.writer(text, delimiter=dialect.separator).writerows(map(shown, row) for row in rows)
+        stream.write(encoder.encode(text.getvalue()))
 
     write([[name for name, _ in columns]])
     for rows in batches:
@@ -60,22 +73,55 @@ def _write_json_lines(stream: IO[bytes], columns: Columns, batches: Iterable[lis
 
     names = [name for name, _ in columns]
     for rows in batches:
-        stream.writelines(orjson.dumps(dict(zip(names, row, strict=True))) + b"\n" for row in rows)
+        entries = (dict(zip(names, map(_without_format, row), strict=True)) for row in rows)
+        stream.writelines(orjson.dumps(entry) + b"\n" for entry in entries)
+
+
+def _without_format(cell: Any) -> Any:
+    """Outside a workbook, only text can keep a unit."""
+    return str(cell) if hasattr(cell, "unit") else cell
 
 
 def _write_parquet(stream: IO[bytes], columns: Columns, batches: Iterable[list[Row]]) -> None:
+    """A column has one type, and the last row may change it. So the rows wait in a file until all have been seen."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    schema = pa.schema([(name, pa.float64() if kind is float else pa.string()) for name, kind in columns])
-    with pq.ParquetWriter(stream, schema) as writer:
+    from prudent.tables.passing import as_text
+
+    kinds: list[set[type]] = [{kind} if kind else set() for _, kind in columns]
+    with tempfile.TemporaryFile() as waiting:
+        count = 0
         for rows in filter(None, batches):
-            writer.write_table(pa.table([list(column) for column in zip(*rows, strict=True)], schema=schema))
+            cells = list(zip(*rows, strict=True))
+            for seen, column in zip(kinds, cells, strict=True):
+                seen.update(type(cell) for cell in column if cell is not None and cell != "")
+            pickle.dump(cells, waiting)
+            count += 1
+        known: list[tuple[set[type], Any]] = [
+            ({bool}, pa.bool_()),
+            ({int}, pa.int64()),
+            ({int, float}, pa.float64()),
+            ({date}, pa.date32()),
+        ]
+        known.append(({date, datetime}, pa.timestamp("us")))
+        types = [next((kind for held, kind in known if seen and seen <= held), pa.string()) for seen in kinds]
+        schema = pa.schema([(name, kind) for (name, _), kind in zip(columns, types, strict=True)])
+
+        def fitted(cells: Row, kind: Any) -> list[Any]:
+            if kind == pa.string():
+                return [cell if cell is None or type(cell) is str else as_text(cell) for cell in cells]
+            if kind == pa.timestamp("us"):
+                cells = [datetime.combine(cell, time()) if type(cell) is date else cell for cell in cells]
+            return [None if cell == "" else cell for cell in cells]
+
+        waiting.seek(0)
+        with pq.ParquetWriter(stream, schema) as writer:
+            for _ in range(count):
+                writer.write_table(pa.table(list(map(fitted, pickle.load(waiting), types)), schema=schema))
 
 
 def _write_xlsx(stream: IO[bytes], columns: Columns, batches: Iterable[list[Row]]) -> None:
-    import tempfile
-
     import xlsxwriter
 
     # The library keeps rows in a temporary file, which it would leave behind after an error.
@@ -85,13 +131,27 @@ def _write_xlsx(stream: IO[bytes], columns: Columns, batches: Iterable[list[Row]
     ):
         sheet = workbook.add_worksheet("Prescriptions")
         sheet.freeze_panes(1, 0)
+        sheet.set_column(0, len(columns) - 1, 18)  # a date too wide for its column shows as ###
+        style = functools.cache(lambda code: workbook.add_format({"num_format": code}))
         for place, (name, _) in enumerate(columns):
             sheet.write_string(0, place, name)
         for number, row in enumerate((row for rows in batches for row in rows), start=1):
             if number == XLSX_ROWS:
                 raise InputError(f"A sheet holds at most {XLSX_ROWS:,} rows. Write .csv or .parquet instead.")
             for place, cell in enumerate(row):
-                if isinstance(cell, float):
-                    sheet.write_number(number, place, cell)
-                elif cell and sheet.write_string(number, place, cell):
+                if cell is not None and cell != "" and _write_cell(sheet, style, number, place, cell):
                     raise InputError(f"Row {number} is too large for a sheet. Write .csv or .parquet instead.")
+
+
+def _write_cell(sheet: Any, style: Callable[[str], Any], row: int, place: int, cell: Any) -> Any:
+    """Returns the library's error code."""
+    if isinstance(cell, bool):
+        return sheet.write_boolean(row, place, cell)
+    if isinstance(cell, float) or (isinstance(cell, int) and abs(cell) < 10**15):
+        return sheet.write_number(row, place, cell)
+    if isinstance(cell, date) and cell.year > 1900:
+        code = "yyyy-mm-dd hh:mm:ss" if isinstance(cell, datetime) else "yyyy-mm-dd"
+        return sheet.write_datetime(row, place, cell, style(code))
+    if hasattr(cell, "unit"):
+        return sheet.write_number(row, place, cell.value, style("0.0#%" if cell.unit == "%" else f'"{cell.unit}"0.00'))
+    return sheet.write_string(row, place, str(cell))

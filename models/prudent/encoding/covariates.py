@@ -11,33 +11,23 @@ from datetime import date
 from functools import cached_property
 from typing import Any, TypeGuard
 
-import numpy as np
-
 from prudent.errors import InputError
 from prudent.results import Notice
-from prudent.tables.cells import (
-    BLANKS,
-    GAPS,
-    NAN,
-    TRUTHS,
-    fold,
-    label_of,
-    native_number,
-    number_readings,
-    percent_is_fraction,
-)
-from prudent.tables.dates import date_readings, date_text, days_of
+from prudent.tables.cells import BLANKS, GAPS, TRUTHS, Above, Below, fold, label_of, native_number
+from prudent.tables.dates import YEAR_DAYS, date_of, date_text
+from prudent.tables.figures import figure_of, number_readings
+from prudent.tables.meaning import DateMeaning, NumberMeaning, refusal
+from prudent.tables.style import Style
 
 # A value is far outside the history when it is beyond either end by this share of the range.
 _MARGIN = 0.25
 _DATE_MARGIN_DAYS = 31
 # Features stop growing this many ranges out, so that an absurd value cannot overflow a learner.
 REACH = 10.0
-_YEAR_DAYS = 365.2425
 
 
 def _wrong(name: str, wanted: str) -> InputError:
-    return InputError(f"Covariate '{name}' must be {wanted}.", code="invalid_covariate", field=name)
+    return refusal(name, f"must be {wanted}.")
 
 
 def _is_date(cell: object) -> TypeGuard[date]:
@@ -46,7 +36,10 @@ def _is_date(cell: object) -> TypeGuard[date]:
 
 @dataclass(frozen=True)
 class NumberCovariate:
-    """Features: (value - center) / scale unless `scale` is 0, then a flag for a gap unless `gap_share` is 0."""
+    """Features: (value - center) / scale unless `scale` is 0, then flags for >60, for <0.5 and for a gap.
+
+    A flag whose share is 0 is left out.
+    """
 
     name: str
     has_gaps: bool
@@ -58,10 +51,14 @@ class NumberCovariate:
     center: float
     scale: float
     gap_share: float
+    above_share: float
+    below_share: float
+    style: Style
 
     @property
     def continuous(self) -> list[bool]:
-        return [not self.two_valued] * bool(self.scale) + [False] * bool(self.gap_share)
+        flags = sum(map(bool, (self.above_share, self.below_share, self.gap_share)))
+        return [not self.two_valued] * bool(self.scale) + [False] * flags
 
     @cached_property
     def limits(self) -> tuple[float, float]:
@@ -69,15 +66,15 @@ class NumberCovariate:
         return self.low - reach, self.high + reach
 
     def read(self, cell: object, notices: list[Notice]) -> float | None:
-        value = cell if type(cell) is float else self._convert(cell)
+        if type(cell) is float and self._meaning.takes_floats_as_they_are and math.isfinite(cell):
+            value: float | None = cell
+        elif isinstance(cell, str) and fold(cell) == "nan":
+            raise _wrong(self.name, "a finite number, or null if it is not known")
+        else:
+            value = self._meaning.value(cell)
         if value is None:
             return None
-        if self.boolean:
-            if value not in (0, 1):
-                raise _wrong(self.name, "true or false")
-        elif not math.isfinite(value):
-            raise _wrong(self.name, "a finite number, or null if it is not known")
-        if not self.low <= value <= self.high:
+        if not self.low <= value <= self.high and not self.low <= self._as_recorded(value) <= self.high:
             margin = _MARGIN * (self.high - self.low) + 1e-6 * abs(self.center)
             if not self.low - margin <= value <= self.high + margin:
                 message = f"'{self.name}' is far outside the history, which ran from {self.low:g} to {self.high:g}."
@@ -86,9 +83,17 @@ class NumberCovariate:
 
     def features(self, value: float | None) -> list[float]:
         features = []
+        if value is not None and not self.low <= value <= self.high:
+            value = self._as_recorded(value)
+            if self.low == self.high == 1 - value and value in (0, 1):
+                value = None  # a flag that had one answer or a blank: the other answer is the blank
         if self.scale:
             least, most = self.limits
             features.append(0.0 if value is None else (min(max(value, least), most) - self.center) / self.scale)
+        if self.above_share:
+            features.append(isinstance(value, Above) - self.above_share)
+        if self.below_share:
+            features.append(isinstance(value, Below) - self.below_share)
         if self.gap_share:
             features.append((value is None) - self.gap_share)
         return features
@@ -98,23 +103,15 @@ class NumberCovariate:
             return {"type": "boolean", "typical": bool(self.typical)}
         return {"type": "number", "typical": self.typical, "min": self.low, "max": self.high}
 
-    def _convert(self, cell: object) -> float | None:
-        takes_truths = self.two_valued and self.low in (0, 1) and self.high in (0, 1)
-        if isinstance(cell, str):
-            word = fold(cell)
-            if word in GAPS and word != "nan":
-                return None
-            if takes_truths and word in TRUTHS:
-                return TRUTHS[word]
-            with_point, with_comma = number_readings(word)
-            if "%" in word and not percent_is_fraction(with_point, self.low, self.high):
-                return NAN
-            # Only the rest of a table can tell what 1,234 is, and a table's reader settles it before it comes here.
-            return NAN if abs(with_point) > abs(with_comma) else with_point
-        if isinstance(cell, (bool, np.bool_)) and not takes_truths:
-            return NAN
-        value = native_number(cell)
-        return NAN if value is None else value
+    @cached_property
+    def _meaning(self) -> NumberMeaning:
+        return NumberMeaning(self.name, self.low, self.high, self.style, self.boolean)
+
+    def _as_recorded(self, value: float) -> float:
+        """Where the history wrote >60 for everything over 60, 90 is one of those."""
+        if value > self.high == self.style.above:
+            return Above(self.high)
+        return Below(self.low) if value < self.low == self.style.below else value
 
 
 @dataclass(frozen=True)
@@ -131,6 +128,7 @@ class DateCovariate:
     daily: bool
     weekday_shares: list[float]  # from Monday; empty if weekdays are not used
     gap_share: float
+    style: Style
 
     @property
     def continuous(self) -> list[bool]:
@@ -138,16 +136,12 @@ class DateCovariate:
         return [True] * smooth + [False] * (sum(map(bool, self.weekday_shares)) + bool(self.gap_share))
 
     def read(self, cell: object, notices: list[Notice]) -> float | None:
-        days = other = NAN
-        if isinstance(cell, str):
-            if fold(cell) in GAPS:
-                return None
-            days, other = date_readings(cell)
-            days, other = (other if math.isnan(days) else days), (days if math.isnan(other) else other)
-        elif _is_date(cell):
-            days = other = days_of(cell)
-        if days != other:
-            raise _wrong(self.name, "a date, written as 2024-12-31")
+        meaning = DateMeaning(self.name, self.low, self.high, self.style)
+        days = meaning.value(cell)
+        if days is None:
+            return None
+        if self.style.date_order and abs((dated := date_of(cell, self.style.date_format)).dmy - dated.mdy) > 0:
+            notices.append(meaning.notice(meaning.side(dotted=dated.dotted)))
         margin = max(_MARGIN * (self.high - self.low), _DATE_MARGIN_DAYS)
         if not self.low - margin <= days <= self.high + margin:
             span = f"{date_text(self.low)} to {date_text(self.high)}"
@@ -160,7 +154,7 @@ class DateCovariate:
         if days is None:
             return [0.0] * (len(self.continuous) - len(flag)) + flag
         features = [(min(max(days, self.low), self.high) - self.center) / self.scale] if self.scale else []
-        for period in [_YEAR_DAYS] * self.yearly + [1.0] * self.daily:
+        for period in [YEAR_DAYS] * self.yearly + [1.0] * self.daily:
             angle = math.tau * (days % period) / period
             features += math.sin(angle), math.cos(angle)
         weekday = (math.floor(days) + 3) % 7
@@ -191,6 +185,8 @@ class CategoryCovariate:
     gap_group: int | None
     places: list[float]  # of each label, standardised; empty unless the labels are bands
     identifier: bool  # its labels are neither kept nor checked
+    measured: bool  # its labels are really a quantity, so an unseen number must not pass for a gap
+    style: Style
 
     @property
     def continuous(self) -> list[bool]:
@@ -204,13 +200,15 @@ class CategoryCovariate:
             key = fold(label_of(cell))
         else:
             raise _wrong(self.name, "text or a finite number, or null if it is not known")
-        if key in BLANKS:
-            return None
         position = self._positions.get(key)
+        if position is None and (key in BLANKS or key in (self.style.missing or ())):
+            return None
         if position is None:
             position = self._aliases.get(_alias(key))
         if position is None and key in GAPS:
             return None
+        if position is None and self.measured and figure_of(cell).readable:
+            raise refusal(self.name, "was learned as categories, and this number is not one. Train the model again.")
         if position is None and not self.identifier:
             message = f"'{self.name}' has a category that the history never had, so it is treated as missing."
             notices.append(Notice("unseen_category", self.name, message))

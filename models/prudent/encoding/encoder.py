@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from prudent.encoding.covariates import Covariate, NumberCovariate
 from prudent.errors import DataError, InputError, suggest
 from prudent.results import Notice
 from prudent.runtime.arrays import Floats
-from prudent.tables.cells import NAN
+from prudent.tables.cells import NAN, Above, Below
+from prudent.tables.style import Style, Written
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +31,14 @@ class EncodedCase:
 class Encoder:
     """Every feature is centred on the history, and a missing value is the history's average unless gaps were common."""
 
-    def __init__(self, covariates: Sequence[Covariate], in_formulas: Sequence[str], notices: Sequence[Notice]) -> None:
+    def __init__(
+        self,
+        covariates: Sequence[Covariate],
+        in_formulas: Sequence[str],
+        notices: Sequence[Notice],
+        readings: Mapping[str, str],
+    ) -> None:
+        self.readings = dict(readings)  # how each column of the history was read, in words
         self._covariates = {covariate.name: covariate for covariate in covariates}
         self.in_formulas = tuple(in_formulas)
         self.covariates = list(covariates)
@@ -44,13 +52,14 @@ class Encoder:
         """`covariates` is as a History holds them."""
         from prudent.encoding.profiling import profile, remarks
 
-        profiles = [profile(covariates[name]) for name in problem.covariates]
-        return cls(profiles, problem.formula_covariates, remarks(profiles))
+        written = Written.of(covariates)
+        profiles = [profile(covariates[name], written.styles.get(name, Style())) for name in problem.covariates]
+        return cls(profiles, problem.formula_covariates, remarks(profiles), written.readings)
 
-    def encode(self, case: Mapping[str, Any]) -> EncodedCase:
+    def encode(self, case: Mapping[str, Any] | pd.Series[Any]) -> EncodedCase:
         """Raises InputError, which names the covariate and never its value."""
         if not isinstance(case, Mapping):
-            raise InputError("'covariates' must map each covariate's name to its value.", field="covariates")
+            case = self._row_of_frame(case)
         if not case.keys() <= self._covariates.keys():
             unknown = str(next(name for name in case if name not in self._covariates))[:80]
             message = f"Unknown covariate '{unknown}'.{suggest(unknown, self._covariates)}"
@@ -63,8 +72,13 @@ class Encoder:
             if isinstance(cell, InputError):
                 raise cell
             value: Any = None if cell is None else covariate.read(cell, notices)
+            if cell is None and "" in covariate.style.zero:
+                value = 0.0
             if value is None and not covariate.has_gaps:
                 notices.append(self._missing(name, left_out=name not in case))
+            if name in self.in_formulas and isinstance(value, (Above, Below)):
+                message = f"'{name}' is a bound, which counts as its number in the problem's formulas."
+                notices.append(Notice("bound_as_number", name, message))
             features += covariate.features(value)
             if type(covariate) is NumberCovariate:
                 numbers[name] = NAN if value is None else value
@@ -88,11 +102,23 @@ class Encoder:
         return frame_cases(frame, self.schema())
 
     def schema(self) -> list[dict[str, Any]]:
-        """For each covariate: name, required, type and typical; then min and max, or categories."""
+        """For each covariate: name, required, type and typical; min and max, or categories; and `written`."""
         return [
-            {"name": name, "required": not covariate.has_gaps, **covariate.schema()}
+            {"name": name, "required": not (covariate.has_gaps or "" in covariate.style.zero)}
+            | covariate.schema()
+            | {"written": asdict(covariate.style)}
             for name, covariate in self._covariates.items()
         ]
+
+    def _row_of_frame(self, row: Any) -> dict[str, Any]:
+        """A Series is read as a frame is: other columns are passed over, and NaN is missing."""
+        if not hasattr(row, "to_frame"):
+            raise InputError("'covariates' must map each covariate's name to its value.", field="covariates")
+        try:
+            return self.cases(row.to_frame().T)[0]
+        except DataError as error:
+            message = f"The Series needs exactly one value labelled '{error.field}'."
+            raise InputError(message, code="missing_covariate", field=error.field) from None
 
     def _missing(self, name: str, *, left_out: bool) -> Notice:
         if name in self.in_formulas:
@@ -106,11 +132,14 @@ class Encoder:
 
 
 def _fill(block: Floats, covariate: Covariate, column: pd.Series[Any]) -> None:
-    if isinstance(covariate, NumberCovariate) and column.dtype.kind in "biuf":
+    if isinstance(covariate, NumberCovariate) and (covariate.style.above, covariate.style.below) != (None, None):
+        # To pandas, >60 and 60 are one value.
+        block[:] = [covariate.features(None if cell != cell else cell) for cell in column.tolist()]
+        return
+    if isinstance(covariate, NumberCovariate) and column.dtype.kind in "biuf" and covariate.scale:
         values = column.to_numpy(dtype=np.float64, na_value=NAN)
         gaps = np.isnan(values)
-        if covariate.scale:
-            block[:, 0] = np.where(gaps, 0.0, (values.clip(*covariate.limits) - covariate.center) / covariate.scale)
+        block[:, 0] = np.where(gaps, 0.0, (values.clip(*covariate.limits) - covariate.center) / covariate.scale)
         if covariate.gap_share:
             block[:, -1] = gaps - covariate.gap_share
         return

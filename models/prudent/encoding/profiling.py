@@ -11,9 +11,10 @@ import pandas as pd
 
 from prudent.encoding.covariates import CategoryCovariate, Covariate, DateCovariate, NumberCovariate
 from prudent.results import Notice
-from prudent.runtime.arrays import Floats
+from prudent.runtime.arrays import Flags, Floats
 from prudent.tables.cells import fold
-from prudent.tables.columns import Column
+from prudent.tables.columns import bounds_of, floats_of
+from prudent.tables.style import Style
 
 # A category, a gap or a column needs this many rows to get a feature.
 _LEAST_ROWS = 3
@@ -25,14 +26,15 @@ _BAND = re.compile(rf"{_END} ?(?:-|\u2013|to) ?{_END}")
 _OPEN_BAND = re.compile(rf"(?:[<>≤≥]=?|under|over) ?{_END}|{_END} ?\+")
 
 
-def profile(column: pd.Series[Any]) -> Covariate:
+def profile(column: pd.Series[Any], style: Style) -> Covariate:
     """`column` is typed as a History holds it."""
     name = str(column.name)
     if isinstance(column.dtype, pd.CategoricalDtype) or not column.count():
-        return _category(name, column)
+        return _category(name, column, style)
     if column.dtype.kind == "M":
-        return _date(name, Column(column).days())
-    return _number(name, Column(column).numbers(), boolean=column.dtype.kind == "b")
+        return _date(name, floats_of(column), style)
+    bounds = bounds_of(column) if column.dtype == object else np.zeros(1)
+    return _number(name, floats_of(column), bounds, style, boolean=column.dtype.kind == "b")
 
 
 def remarks(covariates: list[Covariate]) -> list[Notice]:
@@ -57,9 +59,9 @@ def remarks(covariates: list[Covariate]) -> list[Notice]:
     return notices
 
 
-def _gap_share(values: Floats) -> float:
-    gaps = int(np.isnan(values).sum())
-    return gaps / len(values) if min(gaps, len(values) - gaps) >= _LEAST_ROWS else 0.0
+def _share(flags: Flags) -> float:
+    count = int(flags.sum())
+    return count / len(flags) if min(count, len(flags) - count) >= _LEAST_ROWS else 0.0
 
 
 def _spread(known: Floats) -> float:
@@ -68,7 +70,7 @@ def _spread(known: Floats) -> float:
     return spread if len(known) >= _LEAST_ROWS and spread > 1e-12 * np.abs(known).max() else 0.0
 
 
-def _number(name: str, values: Floats, *, boolean: bool) -> NumberCovariate:
+def _number(name: str, values: Floats, bounds: Floats, style: Style, *, boolean: bool) -> NumberCovariate:
     known = values[~np.isnan(values)]
     low, high = float(known.min()), float(known.max())
     two_valued = bool(((known == low) | (known == high)).all())
@@ -84,11 +86,14 @@ def _number(name: str, values: Floats, *, boolean: bool) -> NumberCovariate:
         center=float(known.mean()),
         # Dividing a rare flag by its deviation would let it dominate every distance.
         scale=(high - low) / math.sqrt(2) if two_valued and spread else spread,
-        gap_share=_gap_share(values),
+        gap_share=_share(np.isnan(values)),
+        above_share=_share(bounds > 0),
+        below_share=_share(bounds < 0),
+        style=style,
     )
 
 
-def _date(name: str, days: Floats) -> DateCovariate:
+def _date(name: str, days: Floats, style: Style) -> DateCovariate:
     known = days[~np.isnan(days)]
     low, high = float(known.min()), float(known.max())
     weekdays = np.bincount((np.floor(known).astype(np.int64) + 3) % 7, minlength=7)
@@ -105,11 +110,12 @@ def _date(name: str, days: Floats) -> DateCovariate:
         yearly=high - low >= 300,
         daily=bool(high - low >= 2 and np.ptp(known % 1) > 2 / 24),
         weekday_shares=(weekdays / len(known)).tolist() if frequent else [],
-        gap_share=_gap_share(days),
+        gap_share=_share(np.isnan(days)),
+        style=style,
     )
 
 
-def _category(name: str, column: pd.Series[Any]) -> CategoryCovariate:
+def _category(name: str, column: pd.Series[Any], style: Style) -> CategoryCovariate:
     codes, found = pd.factorize(column)
     counts = np.bincount(codes[codes >= 0], minlength=len(found))
     order = np.argsort(-counts, kind="stable")
@@ -137,6 +143,8 @@ def _category(name: str, column: pd.Series[Any]) -> CategoryCovariate:
         gap_group=gap_group,
         places=_places(labels, counts),
         identifier=identifier,
+        measured=False,
+        style=style,
     )
 
 

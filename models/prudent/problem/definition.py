@@ -13,13 +13,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 from prudent.errors import LimitError, ProblemError, suggest
+from prudent.problem.column_rules import ColumnRule, check_kinds, read_column_rules
 from prudent.problem.constraint import MAX_CONSTRAINTS, Constraint, Vocabulary, read_constraint
 from prudent.problem.decision import Decision, read_decision
 from prudent.problem.formula import Call, Node, names_in, parse
 
 MAX_DECISIONS = 100
 _REQUIRED_KEYS = ("name", "covariates", "outcomes", "decisions")
-_KEYS = (*_REQUIRED_KEYS, "categorical", "maximize", "minimize", "constraints")
+_KEYS = (*_REQUIRED_KEYS, "categorical", "maximize", "minimize", "constraints", "columns")
 # Safe in a URL path, a file name and `name@version`.
 _MODEL_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
@@ -43,6 +44,7 @@ class Problem:
     cost: Node  # always minimised
     cost_covariates: tuple[str, ...]  # named by the objective
     formula_covariates: tuple[str, ...]  # named by the objective or a constraint, so no case may lack them
+    columns: Mapping[str, ColumnRule]
     _vocabulary: Vocabulary
     _parsed_constraints: tuple[Constraint, ...]
 
@@ -57,6 +59,7 @@ class Problem:
         minimize: str | None = None,
         constraints: Sequence[str] | None = None,
         categorical: Sequence[str] | None = None,
+        columns: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         if not isinstance(name, str) or not _MODEL_NAME.fullmatch(name):
             raise ProblemError(
@@ -72,11 +75,14 @@ class Problem:
             categorical=_texts("categorical", () if categorical is None else categorical),
         )
         _check_names(vocabulary)
+        measured = (*vocabulary.decisions, *vocabulary.outcomes)
+        rules = read_column_rules({} if columns is None else columns, (*measured, *vocabulary.covariates))
         sense, objective, formula = _read_objective(maximize, minimize, vocabulary)
         texts = _texts("constraints", () if constraints is None else constraints)
         parsed = _read_constraints(texts, vocabulary)
         in_cost = names_in(formula)
         in_formulas = in_cost.union(*(constraint.covariates for constraint in parsed))
+        check_kinds(rules, (*measured, *in_formulas), vocabulary.categorical)
         vars(self).update(
             name=name,
             covariates=vocabulary.covariates,
@@ -90,6 +96,7 @@ class Problem:
             cost=Call("neg", (formula,)) if sense == "maximize" else formula,
             cost_covariates=tuple(covariate for covariate in vocabulary.covariates if covariate in in_cost),
             formula_covariates=tuple(covariate for covariate in vocabulary.covariates if covariate in in_formulas),
+            columns=rules,
             _vocabulary=vocabulary,
             _parsed_constraints=parsed,
         )
@@ -116,6 +123,7 @@ class Problem:
         except ValueError as error:
             hint = ' Use straight quotes ("), not curly ones.' if re.search("[\u201c\u201d]", text) else ""
             hint += " Replace its non-breaking spaces with plain ones." if "\xa0" in text else ""
+            hint += " Write decimals with a point." if re.search(r"= *-?[0-9]+,[0-9]", text) else ""
             raise ProblemError(f"The problem file is not valid TOML: {error}.{hint}") from None
         except RecursionError:
             raise ProblemError("The problem file is not valid TOML: it is nested too deep.") from None
@@ -151,7 +159,12 @@ class Problem:
             self.sense: self.objective,
             "constraints": list(self.constraints),
             "decisions": {decision.name: decision.to_dict() for decision in self.decisions},
-        }
+        } | ({"columns": {name: rule.to_dict() for name, rule in self.columns.items()}} if self.columns else {})
+
+    @property
+    def _column_names(self) -> tuple[str, ...]:
+        """Every column that training reads. The others need not be loaded."""
+        return (*self.decision_names, *self.outcomes, *self.covariates)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self.decisions == other.decisions and self.to_dict() == other.to_dict()

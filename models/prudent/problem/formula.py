@@ -88,6 +88,15 @@ def names_in(node: Node) -> set[str]:
     return {part.name for part in walk(node) if isinstance(part, Name)}
 
 
+def tight_commas(text: str) -> list[int]:
+    """Where a comma joins two numbers, as in max(2,5), which may be one argument or two. From 0."""
+    return [
+        token.end()
+        for token in _TOKEN.finditer(text)
+        if token.lastgroup == "number" and re.fullmatch(",[0-9]", text[token.end() : token.end() + 2])
+    ]
+
+
 class _Token(NamedTuple):
     kind: str
     text: str
@@ -101,6 +110,11 @@ class _Parser:
         if len(text) > MAX_LENGTH:
             raise LimitError(f"The formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
         tokens = [_Token(str(match.lastgroup), match.group(), match.start() + 1) for match in _TOKEN.finditer(text)]
+        if commas := tight_commas(text):
+            raise ProblemError(
+                f"The comma at position {commas[0] + 1} stands between digits. {_HINTS[',']} "
+                "Between two arguments, put a space after the comma."
+            )
         self._ahead = [_Token("end", "", len(text) + 1), *reversed(tokens)]
 
     def accept(self, *symbols: str) -> str | None:

@@ -9,21 +9,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from prudent.tables.case_batches import CaseBatch, read_cases
     from prudent.tables.describe import ColumnSummary, describe_columns
     from prudent.tables.formats.options import ReadOptions
     from prudent.tables.headers import find_column
     from prudent.tables.history import History, read_groups, read_history, read_order
     from prudent.tables.notation import table_notices
-    from prudent.tables.table import CaseBatch, read_cases, read_table
+    from prudent.tables.table import read_table
 
 _MODULES = {
-    "CaseBatch": "table",
+    "CaseBatch": "case_batches",
     "ColumnSummary": "describe",
     "History": "history",
     "ReadOptions": "formats.options",
     "describe_columns": "describe",
     "find_column": "headers",
-    "read_cases": "table",
+    "read_cases": "case_batches",
     "read_groups": "history",
     "read_history": "history",
     "read_order": "history",

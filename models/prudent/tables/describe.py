@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from prudent.errors import DataError
-from prudent.tables.columns import Column
-from prudent.tables.dates import date_text
-from prudent.tables.headers import headers_of
+from prudent.tables.columns import Column, Typed, floats_of, share_notation
+from prudent.tables.headers import ID_NAME, headers_of
+from prudent.tables.suspects import doubts
+from prudent.tables.totals import LABEL_COLUMNS, labelled_rows, marked_totals
+from prudent.tables.wording import reading_of
 
 _FEW_LABELS = 20
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|guid|key|mrn|no\.?|nr)$|^id[\W_]|^(index|row|unnamed.*)$)|[a-z]I[Dd]$")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,47 +28,57 @@ class ColumnSummary:
     low: float | None = None  # of numbers
     high: float | None = None
     whole: bool = False
-    examples: list[str] = field(default_factory=list)  # the commonest categories, or the first and last date
+    reading: str = ""  # in words
+    doubts: list[str] = field(default_factory=list)
     fault: str | None = None  # why training would refuse the column
 
 
 def describe_columns(frame: pd.DataFrame) -> list[ColumnSummary]:
-    return [_describe(frame.iloc[:, place].rename(name)) for place, name in enumerate(headers_of(frame))]
+    """Of the rows that are not totals."""
+    series = [column.rename(name) for name, (_, column) in zip(headers_of(frame), frame.items(), strict=True)]
+    if len(frame) and series and (totals := marked_totals(labelled_rows(series[:LABEL_COLUMNS]), series)).any():
+        series = [column[~totals] for column in series]
+    columns, readable = list(map(Column, series)), []
+    for column in columns:
+        with suppress(DataError):  # raised again when it is described
+            readable += [column] * (column.kind != "category")
+    share_notation(readable)
+    na_is_gap = any("na" in each.cells.words.values() for each in readable if each.cells.series.dtype.kind == "O")
+    return [_describe(column, na_is_gap=na_is_gap) for column in columns]
 
 
-def _describe(series: pd.Series[Any]) -> ColumnSummary:
-    column = Column(series)
+def _describe(column: Column, *, na_is_gap: bool) -> ColumnSummary:
     try:
-        kind = column.kind()
+        kind = column.kind
     except DataError as error:
-        return ColumnSummary(column.name, "text", int(series.count()), 0, fault=str(error))
-    if kind == "category":
-        return _labels(column)
+        return ColumnSummary(column.name, "text", int(column.cells.series.count()), 0, fault=str(error))
     try:
-        values = column.days() if kind == "date" else column.numbers()
+        typed = column.read()
     except DataError as error:
-        return replace(_labels(column), kind=kind, fault=str(error))
-    known = values[~np.isnan(values)]
-    summary = ColumnSummary(column.name, kind, len(known), len(np.unique(known)))
-    low, high = float(known.min()), float(known.max())
-    if kind == "date":
-        return replace(summary, examples=[date_text(low), date_text(high)])
-    whole = bool((known % 1 == 0).all())
-    counts_rows = summary.distinct == len(series) > _FEW_LABELS and high - low < 1.2 * len(series)
-    named_so = summary.distinct > max(2, len(known) / 2) and _ID_NAME.search(column.name)
-    return replace(
-        summary, kind="identifier" if whole and (counts_rows or named_so) else kind, low=low, high=high, whole=whole
-    )
-
-
-def _labels(column: Column) -> ColumnSummary:
-    counts = pd.Series(column.labels()).value_counts()
-    filled, labels = int(counts.sum()), [str(label) for label in counts.index[:1000]]
-    summary = ColumnSummary(column.name, "category", filled, len(counts), examples=labels[:5])
-    if not filled:
+        labels = pd.Series(column.labels())
+        return ColumnSummary(column.name, kind, int(labels.count()), labels.nunique(), fault=str(error))
+    summary = ColumnSummary(column.name, kind, int(typed.values.count()), typed.values.nunique())
+    if not summary.filled:
         return replace(summary, kind="empty")
-    if len(counts) > _FEW_LABELS and len(counts) > filled / 5 and np.mean([label.count(" ") for label in labels]) >= 3:
-        return replace(summary, kind="text", examples=[])
-    if len(counts) > filled / 2 and (len(counts) > _FEW_LABELS or _ID_NAME.search(column.name)):
-        return replace(summary, kind="identifier", examples=[])
+    remarks = [notice.message for notice in doubts(column, typed, na_is_gap=na_is_gap)]
+    summary = replace(summary, reading=reading_of(kind, typed), doubts=remarks)
+    return summary if kind == "date" else (_labels if kind == "category" else _numbers)(summary, typed)
+
+
+def _numbers(summary: ColumnSummary, typed: Typed) -> ColumnSummary:
+    known, rows, whole = floats_of(typed.values.dropna()), len(typed.values), typed.style.whole
+    low, high = float(known.min()), float(known.max())
+    counts_rows = summary.distinct == rows > _FEW_LABELS and high - low < 1.2 * rows
+    named_so = summary.distinct > max(2, len(known) / 2) and ID_NAME.search(summary.name)
+    kind = "identifier" if whole and (counts_rows or named_so) else summary.kind
+    return replace(summary, kind=kind, low=low, high=high, whole=whole)
+
+
+def _labels(summary: ColumnSummary, typed: Typed) -> ColumnSummary:
+    many = summary.distinct > _FEW_LABELS
+    spaces = np.mean([str(label).count(" ") for label in typed.values.value_counts().index[:1000]])
+    if many and summary.distinct > summary.filled / 5 and spaces >= 3:
+        return replace(summary, kind="text")
+    if summary.distinct > summary.filled / 2 and (many or ID_NAME.search(summary.name)):
+        return replace(summary, kind="identifier")
     return summary

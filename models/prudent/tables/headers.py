@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from prudent.errors import DataError, suggest
@@ -12,7 +13,10 @@ from prudent.tables.cells import fold, label_of
 if TYPE_CHECKING:
     import pandas as pd
 
+ID_NAME = re.compile(r"(?i:(^|[\W_])(id|uuid|guid|key|mrn|no\.?|nr)$|^id[\W_]|^(index|row|unnamed.*)$)|[a-z]I[Dd]$")
 
+
+@lru_cache(maxsize=2**15)
 def name_key(name: str) -> str:
     """The same for "Unit Cost", "unit_cost" and "UnitCost". A hyphen before a digit may be a minus, and stays."""
     return re.sub(r"[ _]|-(?![0-9])", "", fold(name))
@@ -33,6 +37,22 @@ def locate(headers: Sequence[str], name: str) -> int | None:
     return None
 
 
+def results_start(headers: Sequence[str]) -> int | None:
+    """Where the results begin, if the table is an output of `prudent prescribe`."""
+    if "predicted_cost" not in headers or "error" not in headers:
+        return None
+    return next((place for place, header in enumerate(headers) if header.startswith("prescribed_")), None)
+
+
+def locate_input(headers: Sequence[str], name: str) -> int | None:
+    """As `locate`. In an earlier output, a covariate called `bias` is not the result of that name."""
+    if (start := results_start(headers)) is not None:
+        for spelling in (name, f"input_{name}"):
+            if (place := locate(headers[:start], spelling)) is not None:
+                return place
+    return locate(headers, name)
+
+
 def absent(headers: Sequence[str], name: str) -> DataError:
     listed = ", ".join(f"'{header[:40]}'" for header in headers[:5]) + (", ..." if len(headers) > 5 else "")
     return DataError(
@@ -44,7 +64,7 @@ def absent(headers: Sequence[str], name: str) -> DataError:
 
 
 def headers_of(frame: pd.DataFrame) -> list[str]:
-    return [label_of(header) for header in frame.columns]
+    return [label_of(header) for header in frame.columns.tolist()]
 
 
 def find_column(frame: pd.DataFrame, name: str) -> pd.Series[Any]:

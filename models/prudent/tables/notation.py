@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from prudent.results import Notice
@@ -12,22 +12,36 @@ if TYPE_CHECKING:
 
 DECIMALS = (".", ",")
 DATE_ORDERS = ("dmy", "mdy")
+ORDER_NAMES = {"dmy": "day first", "mdy": "month first"}
 DECIMAL_ADVICE = 'Say which is the decimal mark, with --decimal . or --decimal ",".'
 DATE_ADVICE = "Say which comes first, with --date-order dmy or --date-order mdy, or write dates as 2024-12-31."
+SWAPPED = (
+    "is a date among dates left as text, so a spreadsheet has probably swapped its day and month. "
+    "Give the file as it was before the spreadsheet opened it, or import that column as text."
+)
 _KEY, _NOTICES_KEY = "prudent_notation", "prudent_notices"
 
 
 @dataclass(frozen=True, slots=True)
 class Notation:
-    """`decimal` and `date_order` are the user's word. The `likely_` ones are what the rest of the table shows,
+    """`decimal` and `date_order` are the user's word. The `likely_` ones are what the other used columns show,
     and yield to a column's own evidence."""
 
     decimal: str | None = None
     date_order: str | None = None
     likely_decimal: str | None = None
     likely_date_order: str | None = None
-    # False where decimal commas are common, as in a file separated by semicolons: there 1.234 may be a thousand.
-    point_is_decimal: bool = True
+    # Of a text file. Beside semicolons or tabs, and in a workbook, 1.234 may well be a thousand.
+    separator: str | None = None
+
+    def with_evidence(self, decimals: set[str | None], orders: set[str | None]) -> Notation:
+        """From the marks and orders that columns show. Where they disagree, they tell nothing."""
+        return replace(
+            self,
+            likely_decimal=next(iter(decimals)) if len(decimals) == 1 else None,
+            likely_date_order=next(iter(orders)) if len(orders) == 1 else None,
+            separator=";" if len(decimals) > 1 else self.separator,
+        )
 
     def attach(self, frame: pd.DataFrame) -> None:
         frame.attrs[_KEY] = self

@@ -40,7 +40,7 @@ def test_input_passes_through_as_typed_and_is_followed_by_the_engine_s_numbers(p
     assert list(row.values())[:6] == ROW.strip().split(",")
     expected = pricing.prescribe(PRICING.example)
     numbers = [*expected.decision.values(), expected.predicted_cost, expected.variance, expected.bias]
-    assert [float(row[name]) for name in ADDED[:5]] == numbers
+    assert [float(row[name]) for name in ADDED[:5]] == pytest.approx(numbers, rel=1e-11)  # 12 digits are written
 
 
 def test_a_bad_row_gets_its_error_and_the_rest_are_answered(prescribe):
@@ -94,8 +94,8 @@ def test_every_format_keeps_text_as_text(prescribe, pricing, name, read, note):
     assert table[["id", "note"]].to_numpy().tolist() == [["007", note], ["008", '5 \u00b5g, "a"\nday']]
     costs = table["predicted_cost"].astype(float)
     assert costs[0] == pytest.approx(
-        pricing.prescribe(PRICING.example).predicted_cost, rel=1e-12
-    )  # xlsx keeps 16 digits
+        pricing.prescribe(PRICING.example).predicted_cost, rel=1e-11
+    )  # 12 digits are written
     assert pd.isna(costs[1])
 
 
@@ -105,8 +105,8 @@ def test_cases_are_answered_as_they_are_read(prescribe, tmp_path, monkeypatch, p
 
     events, answer, read_cases = [], pricing.prescribe(PRICING.example), tables.read_cases
 
-    def reading(*arguments):
-        for batch in read_cases(*arguments):
+    def reading(*arguments, **options):
+        for batch in read_cases(*arguments, **options):
             events.append("read")
             yield batch
 

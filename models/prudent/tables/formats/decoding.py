@@ -10,6 +10,7 @@ from typing import IO
 from prudent.errors import DataError
 from prudent.results import Notice
 from prudent.tables.formats.batches import Reading
+from prudent.tables.formats.limits import LINE, ROWS
 
 _BLOCK = 1 << 20
 # UTF-32's mark begins with UTF-16's, so it comes first.
@@ -41,7 +42,24 @@ def open_text(stream: IO[bytes], reading: Reading) -> IO[str]:
         reading.notices.append(_assume_western(stream, line))
         encoding = "cp1252"
     stream.seek(0)
-    return io.TextIOWrapper(stream, "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding, newline="")
+    encoding = codecs.lookup(encoding).name
+    reading.encoding = "utf-8-sig" if marked == "utf-8" else encoding
+    return io.TextIOWrapper(stream, "utf-8-sig" if encoding == "utf-8" else encoding, newline="")
+
+
+def check_lines(text: IO[str]) -> None:
+    """Against the limits on rows and on a line's length, without ever holding a whole line."""
+    text.seek(0)
+    lines = length = 0
+    while block := text.read(min(_BLOCK, LINE.value)):
+        ends = [end for end in "\n\r" if end in block]
+        lines += max(map(block.count, ends), default=0)
+        length += min(map(block.find, ends), default=len(block))
+        LINE.check(length)
+        ROWS.check(lines - 1)
+        if ends:
+            length = len(block) - 1 - max(map(block.rfind, ends))
+    text.seek(0)
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -12,13 +11,14 @@ import pandas as pd
 
 from prudent.errors import DataError
 from prudent.results import Notice
-from prudent.tables.cells import fold, label_of, number_readings
+from prudent.tables.cells import fold, label_of
+from prudent.tables.figures import number_readings
 from prudent.tables.formats.batches import Reading, Record, frames_of
 from prudent.tables.headers import name_key
+from prudent.tables.totals import SUMMARY
 
 _SAMPLE_ROWS = 100
 _MOST_FOOTER_ROWS = 20
-_SUMMARY = re.compile(r"(grand |sub-?)?totals?( .{0,20})?:?|(sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 
 
 def grid_frames(records: Iterator[Record], reading: Reading) -> Iterator[pd.DataFrame]:
@@ -29,7 +29,7 @@ def grid_frames(records: Iterator[Record], reading: Reading) -> Iterator[pd.Data
         raise DataError(f"Row {wanted}, given as the header, is empty.", field="header_row")
     if not sample:
         raise DataError("It is empty.")
-    place = 0 if wanted else _header_place([_filled(cells) for _, cells in sample], reading.expected)
+    place = 0 if wanted else _header_place([cells for _, cells in sample], reading.expected)
     number, header = sample[place]
     if place:
         message = f"Row {number} was read as the header, and the text above it left out. If not so, give --header-row."
@@ -43,19 +43,33 @@ def grid_frames(records: Iterator[Record], reading: Reading) -> Iterator[pd.Data
 
 
 def _filled(cells: Sequence[Any]) -> list[str]:
-    return [text for text in map(label_of, cells) if text]
+    return [] if cells.count("") == len(cells) else [text for text in map(label_of, cells) if text]
 
 
-def _header_place(rows: list[list[str]], expected: Sequence[str]) -> int:
+def _header_place(grid: list[list[Any]], expected: Sequence[str]) -> int:
     """The row with most of the expected names; else the fullest row of words before the numbers begin."""
-    keys = {name_key(name) for name in expected}
-    matches = [len(keys.intersection(map(name_key, row))) for row in rows] if keys else [0]
-    if max(matches):
+    keys, matches = {name_key(name) for name in expected}, []
+    for cells in grid if keys else ():
+        matches.append(len(keys.intersection(cells)))
+        if matches[-1] < len(keys):
+            matches[-1] = len(keys.intersection(map(name_key, _filled(cells))))
+        if matches[-1] == len(keys):
+            break
+    if any(matches):
         return matches.index(max(matches))
+    rows = list(map(_filled, grid))
     widest = max(map(len, rows))
     wide = [place for place, row in enumerate(rows) if 2 * len(row) > widest]
+    # A title may be wide, and hold a year or a page number. It is narrower than the table, or set apart from it.
+    for skipped, place in enumerate(wide[:5]):
+        if not any(map(_is_number, rows[place])):
+            if all(len(rows[above]) < len(rows[place]) or not rows[place - 1] for above in wide[:skipped]):
+                wide = wide[skipped:]
+            break
     worded = list(itertools.takewhile(lambda place: not any(map(_is_number, rows[place])), wide))
-    return max(worded, key=lambda place: len(rows[place])) if 0 < len(worded) < len(wide) else wide[0]
+    if not 0 < len(worded) < len(wide):
+        return wide[0]
+    return max(worded, key=lambda place: (len(rows[place]), place > 0 and not rows[place - 1]))
 
 
 def _is_number(text: str) -> bool:
@@ -81,7 +95,7 @@ def _body(records: Iterator[Record], header: list[Any], width: int, reading: Rea
         alone = width > 2 and (after_blank or len(cells) < width) and len(_filled(cells)) == 1 and not _is_number(text)
         if (width > 1 and cells == header) or (len(cells) < width and text.startswith("#")):
             skipped.append(number)
-        elif len(held) < _MOST_FOOTER_ROWS and (alone or (_SUMMARY.fullmatch(text) and fold(text) not in labels)):
+        elif len(held) < _MOST_FOOTER_ROWS and (alone or _sums_up(text, cells, labels)):
             held.append(record)
         else:
             if held:
@@ -96,6 +110,12 @@ def _body(records: Iterator[Record], header: list[Any], width: int, reading: Rea
         rows = ", ".join(map(str, skipped[:5])) + (f" and {len(skipped) - 5:,} more" if len(skipped) > 5 else "")
         message = f"Left out row {rows}, as a total, a note or a repeat of the header."
         reading.notices.append(Notice("rows_skipped", None, message))
+
+
+def _sums_up(text: str, cells: list[Any], labels: set[str]) -> bool:
+    """A full row of "Colgate Total" is a product's."""
+    found = SUMMARY.fullmatch(text)
+    return found is not None and fold(text) not in labels and (not found["named"] or "" in cells)
 
 
 def _squared(records: Iterator[Record], width: int, reading: Reading) -> Iterator[Record]:
