@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from prudent.errors import DataError
 from prudent.tables import read_groups, read_order
 from prudent.tables.case_reader import CaseReader
-from prudent.tables.figures import number_readings
 from prudent.tables.columns import Column
 from prudent.tables.dates import date_of
+from prudent.tables.figures import number_readings
 from prudent.tables.notation import Notation
 
 

@@ -1,9 +1,12 @@
 """The same history and cases, saved as people save them, give the very same numbers."""
 
+import bz2
 import gzip
 import io
+import lzma
 import sqlite3
 import sys
+import zipfile
 from contextlib import closing
 
 import numpy as np
@@ -30,6 +33,15 @@ def written(write):
 
 def xlsx(table, **options):
     return written(lambda stream: table.to_excel(stream, index=False, engine="xlsxwriter", **options))
+
+
+def zipped(table):
+    def write(stream):
+        with zipfile.ZipFile(stream, "w") as archive:
+            archive.writestr("export/table.csv", csv(table))
+            archive.writestr("__MACOSX/export/._table.csv", "")
+
+    return written(write)
 
 
 def styled(table, **styles):
@@ -63,6 +75,16 @@ FORMS = {
     "cp1252": lambda t: csv(t, "cp1252"),
     "decomposed accents": lambda t: csv(t).replace("ü".encode(), "u\u0308".encode()),
     "gzip": lambda t: gzip.compress(csv(t)),
+    "bzip2": lambda t: bz2.compress(csv(t)),
+    "xz": lambda t: lzma.compress(csv(t)),
+    "zip": zipped,
+    "r's write.table": lambda t: t.to_csv(sep=" ", index_label=False, quoting=2).encode(),
+    "tsv that never quotes": lambda t: csv(t.assign(note='"Best" buy'), sep="\t", quoting=3),
+    "tsv with an open quote": lambda t: csv(t.assign(note='"5 inch'), sep="\t", quoting=3),
+    "wide title": lambda t: b"Report,Sales,Year,2024,Page,1,of,2\n\n" + csv(t),
+    "wrapped json": lambda t: b'{"count": 1, "data": %s}' % FORMS["json array"](t),
+    "dates as 20240131": dated("%Y%m%d"),
+    "dates as serials": lambda t: xlsx(t.assign(day=(t.day - pd.Timestamp("1899-12-30")).dt.days)),
     "decimal commas": lambda t: csv(t, sep=";", decimal=","),
     "quoted decimal commas": lambda t: csv(t, decimal=","),
     "thousands": lambda t: csv(styled(t, footfall="{:,}".format, units="{:,}".format)),

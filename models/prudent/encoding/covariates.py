@@ -66,6 +66,8 @@ class NumberCovariate:
         return self.low - reach, self.high + reach
 
     def read(self, cell: object, notices: list[Notice]) -> float | None:
+        if type(cell) is int and abs(cell) < 2**53:
+            cell = float(cell)
         if type(cell) is float and self._meaning.takes_floats_as_they_are and math.isfinite(cell):
             value: float | None = cell
         elif isinstance(cell, str) and fold(cell) == "nan":

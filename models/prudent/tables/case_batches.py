@@ -20,7 +20,7 @@ from prudent.tables.formats.opening import Source, source_frames
 from prudent.tables.formats.options import ReadOptions
 from prudent.tables.headers import headers_of, results_start
 from prudent.tables.passing import Value, as_text, as_value, covariate_values, other_values
-from prudent.tables.totals import LABEL_COLUMNS, blank_rows, labelled_rows
+from prudent.tables.totals import LABEL_COLUMNS, blank_rows, total_labels
 
 _MISALIGNED = re.compile(r"Row \d+ (has (fewer|\d+) cells|is not (valid JSON|a JSON|a whole row))")
 
@@ -97,7 +97,7 @@ def read_cases(
 
 def _totals(frame: pd.DataFrame, required: list[int], reading: Reading) -> Flags:
     """Rows with a label such as "North Total" that are not whole cases."""
-    labelled = labelled_rows([column for _, column in frame.iloc[:, :LABEL_COLUMNS].items()], reading.categories)
+    labelled = total_labels([column for _, column in frame.iloc[:, :LABEL_COLUMNS].items()], reading.categories) > 0
     if labelled.any():
         labelled &= np.logical_or.reduce([blank_rows(frame.iloc[:, place]) for place in required] or [~labelled])
     return labelled

@@ -140,13 +140,17 @@ class _Numbers:
                 mixed if is_money(figure_of(cell).unit) else value
                 for cell, value in zip(self._cells, values, strict=True)
             ]
-        return [0.0 if value is None else value for value in values] if "" in meaning.style.zero else values
+        if "" in meaning.style.zero:
+            values = [
+                0.0 if value is None and not cell else value for cell, value in zip(self._cells, values, strict=True)
+            ]
+        return values
 
     def _plain_numbers(self, cells: Sequence[Any]) -> Sequence[Any] | None:
         """A short cut for the batches that fill most files."""
         if not self._meaning.takes_floats_as_they_are:
             return None
-        if all(cell is None or type(cell) is float for cell in cells):
+        if all(cell is None or type(cell) in (float, int) for cell in cells):
             return cells
         try:
             text = "\n".join(cells) + "\n"

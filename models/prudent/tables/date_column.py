@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from prudent.runtime.arrays import Floats
-from prudent.tables.cells import NAN, label_of
+from prudent.tables.cells import GAPS, NAN, label_of
 from prudent.tables.dates import YEAR_DAYS, Dated, could_be_swapped, date_of, days_of, in_century, moment_of
 from prudent.tables.distinct import Distinct
 from prudent.tables.notation import DATE_ADVICE, DATE_ORDERS, SWAPPED
@@ -34,6 +34,8 @@ class DateColumn:
         if cells.series.dtype.kind == "M" or self.is_numbered():
             return True
         if cells.numeric:
+            return False
+        if _are_numbered_names(list(cells.words.values())):
             return False
         found = {place: self._date(cell) for place, cell in cells.others.items() if not _is_bare(cell)}
         if mostly(cells, cells.where([at for at, each in found.items() if not np.isnan(each[:2]).all()]) & ~cells.gaps):
@@ -104,6 +106,12 @@ class DateColumn:
         if cell not in self._known:
             self._known[cell] = date_of(cell, self._cells.style.date_format)
         return self._known[cell]
+
+
+def _are_numbered_names(words: list[str]) -> bool:
+    """Gen 10 and Gen 11 are not two Januaries."""
+    stems = {word.rstrip("0123456789") for word in words[:100] if word not in GAPS}
+    return len(stems) == 1 and bool(re.fullmatch("[a-z]+[- ]?", min(stems))) and not re.search("[0-9]{4}", max(words))
 
 
 def _is_bare(cell: object) -> bool:

@@ -13,7 +13,7 @@ from prudent.errors import DataError
 from prudent.tables.columns import Column, Typed, floats_of, share_notation
 from prudent.tables.headers import ID_NAME, headers_of
 from prudent.tables.suspects import doubts
-from prudent.tables.totals import LABEL_COLUMNS, labelled_rows, marked_totals
+from prudent.tables.totals import LABEL_COLUMNS, marked_totals, total_labels
 from prudent.tables.wording import reading_of
 
 _FEW_LABELS = 20
@@ -36,7 +36,7 @@ class ColumnSummary:
 def describe_columns(frame: pd.DataFrame) -> list[ColumnSummary]:
     """Of the rows that are not totals."""
     series = [column.rename(name) for name, (_, column) in zip(headers_of(frame), frame.items(), strict=True)]
-    if len(frame) and series and (totals := marked_totals(labelled_rows(series[:LABEL_COLUMNS]), series)).any():
+    if len(frame) and series and (totals := marked_totals(total_labels(series[:LABEL_COLUMNS]), series)).any():
         series = [column[~totals] for column in series]
     columns, readable = list(map(Column, series)), []
     for column in columns:

@@ -23,50 +23,20 @@ _ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) ?-|- ?({_CURRENCY})")
 _NO_CENTS = re.compile(r"(?<=[0-9][.,])--?(?![0-9])")  # 12.- is twelve, not minus twelve
 _BOUND = re.compile(r"([<>≤≥])=? ?(.+)|(.*[0-9]) ?(\+)")
 _MEASURE = re.compile(
-    r"([-+\u2212]?[0-9.,][0-9.,' ]*?) ?([a-zμ°]{1,12}[23²³]?\.?|(?:[a-zμ°][\w^*]*)? ?/[\w/.^* ]{1,20})"
+    r"([-+\u2212]?[0-9.,][0-9.,' ]*?) ?(?!e+(?![a-z]))([a-zμ°]{1,12}[23²³]?\.?|(?:[a-zμ°][\w^*]* ?/|/(?=[a-zμ]))[\w/.^* ]{1,20})"
 )
 _UNITS = re.compile(
     r"[kmμn]?g|lb|oz|st|[kcm]?m[23]?|in|ft|mi|[mdc]?l|mmhg|kpa|bpm|iu|u|[mμ]?mol|meq|k?cal|k?wh?|°[cf]?|y|month|week"
     r"|day|h|min|sec|unit|pc|k|.*/.+"
 )
-_SPELLINGS = {
-    spelling: spellings.split()[0]
-    for spellings in [
-        "$ usd us$",
-        "€ eur euro euros",
-        "£ gbp",
-        "¥ jpy",
-        "₹ inr rs",
-        "chf fr sfr",
-        "cad c$ ca$",
-        "aud a$ au$",
-        "sgd s$ sg$",
-        "nzd nz$",
-        "hkd hk$",
-        "brl r$",
-        "cny rmb",
-        "pln zł",
-        "czk kč",
-        "kg kgs kilo kilos kilogram kilograms",
-        "g gram grams",
-        "μg mcg ug",
-        "lb lbs pound pounds",
-        "in inch inches",
-        "cm cms",
-        "y yr yrs year years yo",
-        "month months",
-        "week weeks wk wks",
-        "day days",
-        "h hr hrs hour hours",
-        "min mins minutes",
-        "unit units",
-        "pc pcs",
-        "mi mile miles",
-        "mg mgs",
-        "μmol/l umol/l",
-    ]
-    for spelling in spellings.split()
-}
+_SYNONYMS = """
+    $ usd us$ | € eur euro euros | £ gbp | ¥ jpy | ₹ inr rs | chf fr sfr | cad c$ ca$ | aud a$ au$ | sgd s$ sg$
+    | nzd nz$ | hkd hk$ | brl r$ | cny rmb | pln zł | czk kč | kg kgs kilo kilos kilogram kilograms | g gram grams
+    | mg mgs | μg mcg ug | lb lbs pound pounds | in inch inches | cm cms | mi mile miles | y yr yrs year years yo
+    | month months | week weeks wk wks | day days | h hr hrs hour hours | min mins minutes | unit units | pc pcs
+    | μmol/l umol/l
+"""
+_SPELLINGS = {spelling: group.split()[0] for group in _SYNONYMS.split("|") for spelling in group.split()}
 _SIGNS = {"": 1.0, "+": 1.0, "-": -1.0, "()": -1.0}
 # The whole part is plain, in threes, or in India's twos and a three.
 _DIGITS = {
@@ -109,7 +79,7 @@ def figure_of(cell: object) -> Figure:
     if bounded := _BOUND.fullmatch(text):
         text, bound = bounded[2] or bounded[3], bounded[4] or ("<" if bounded[1] in "<≤" else ">")
     figure = _amount(text)
-    if not figure.readable and (measure := _MEASURE.fullmatch(text)) and measure[2] != "e":
+    if not figure.readable and (measure := _MEASURE.fullmatch(text)):
         figure = _amount(measure[1])._replace(unit=unit_key(measure[2]))
     return figure._replace(bound=bound) if figure.readable else _NONE
 

@@ -23,7 +23,7 @@ from prudent.tables.headers import find_column, headers_of, locate
 from prudent.tables.notation import table_notices
 from prudent.tables.style import Style, Written
 from prudent.tables.suspects import doubts, repeated_rows
-from prudent.tables.totals import LABEL_COLUMNS, blank_rows, labelled_rows, marked_totals, summed_rows
+from prudent.tables.totals import LABEL_COLUMNS, blank_rows, marked_totals, summed_rows, total_labels
 from prudent.tables.wording import reading_of
 
 
@@ -80,8 +80,9 @@ def read_history(problem: Problem, frame: pd.DataFrame, schema: Schema = ()) -> 
     if frame.empty:
         raise DataError("The table has a header but no rows.")
     # Totals and notes go first, since their words would stop a column from being read.
-    labelled = labelled_rows([*(column for _, column in frame.iloc[:, :LABEL_COLUMNS].items()), *cells.values()])
-    totals = marked_totals(labelled, list(cells.values()))
+    searched = [*(column for _, column in frame.iloc[:, :LABEL_COLUMNS].items()), *cells.values()]
+    labels = total_labels(searched)
+    totals = marked_totals(labels, searched)
     notes = np.logical_and.reduce([blank_rows(cells[name]) for name in measured]) & ~totals
     rows = np.flatnonzero(~totals & ~notes)
     if not len(rows):
@@ -93,7 +94,7 @@ def read_history(problem: Problem, frame: pd.DataFrame, schema: Schema = ()) -> 
     gaps = {name: each.values.isna().to_numpy() for name, each in typed.items()}
     incomplete = np.logical_or.reduce([rare for rare in gaps.values() if rare.mean() < 0.2] or [rows < 0])
     for name in problem.outcomes:
-        totals[rows] |= summed_rows(floats_of(typed[name].values), labelled[rows], incomplete)
+        totals[rows] |= summed_rows(floats_of(typed[name].values), labels[rows], incomplete)
     lacking = {name: notes & (name in measured) for name in needed}
     for name in needed:
         lacking[name][rows] = gaps[name] & ~totals[rows]

@@ -15,7 +15,7 @@ from prudent.runtime.arrays import Floats, Ints
 from prudent.tables.cells import DASHES, fold, label_of
 from prudent.tables.columns import Column, Typed, floats_of
 from prudent.tables.dates import date_text
-from prudent.tables.figures import figure_of
+from prudent.tables.figures import figure_of, is_money
 
 # -9, 99, 888, 998, 999.9
 _CODE = re.compile(r"-?(9+[5-9]?(\.9+)?|8{2,}|7{2,}|6{3,})")
@@ -38,7 +38,7 @@ def doubts(column: Column, typed: Typed, *, na_is_gap: bool) -> Iterator[Notice]
     known = floats_of(typed.values.dropna())
     for value in _lone_values(known):
         shown = f'"{date_text(value)}"' if column.kind == "date" else f"{value:.15g}"
-        if value not in (style.above, style.below) and (value or not style.zero):
+        if value not in (style.above, style.below) and (value or not (style.zero or is_money(style.unit or ""))):
             advice = column.cells.rule(f"missing = [{shown}]")
             message = (
                 f"'{name}' is {shown}, far from its other values, in {(known == value).sum():,} of "
@@ -112,7 +112,7 @@ def _lone_values(known: Floats) -> list[float]:
             for value, count in zip(levels[ends].tolist(), counts[ends].tolist(), strict=True):
                 gap, coded = abs(value - edge), bool(_CODE.fullmatch(f"{value:.15g}"))
                 apart = gap > 3 * widest and (coded or (gap > span / 4 and len(rest) > 3))
-                negative = value < 0 <= rest[0] and value % 1 == 0 and (coded or len(rest) > 3) and gap > widest
+                negative = value < 0 <= rest[0] and (coded or (value == -1 and below == 1 and len(rest) > 3))
                 lone.append(((apart or negative) and count > 1) or (coded and gap > 2 * span and abs(value) > 9))
             if all(lone):
                 found.update(levels[ends].tolist())

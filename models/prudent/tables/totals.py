@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prudent.runtime.arrays import Flags, Floats
+from prudent.runtime.arrays import Flags, Floats, Ints
 from prudent.tables.cells import fold
 
 _TOTAL = r"(grand |sub[- ]?|sous-)?totals?|totale|totaal|(gesamt|zwischen|teil)?(summe|ergebnis)|(ins)?gesamt"
@@ -21,9 +21,9 @@ SUMMARY = re.compile(
 LABEL_COLUMNS = 3
 
 
-def labelled_rows(columns: Sequence[pd.Series[Any]], known: Collection[str] = ()) -> Flags:
-    """Rows with a cell such as "North Total", unless that is a `known` category."""
-    found = np.zeros(len(columns[0]), dtype=bool)
+def total_labels(columns: Sequence[pd.Series[Any]], known: Collection[str] = ()) -> Ints:
+    """A number for each label such as "North Total" that is not a `known` category; 0 in the rows that have none."""
+    found = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
         if column.dtype.kind not in "biufM":
             texts = column if isinstance(column.dtype, pd.StringDtype) else column.astype("string")
@@ -32,7 +32,8 @@ def labelled_rows(columns: Sequence[pd.Series[Any]], known: Collection[str] = ()
             )
             labels = [text for text in texts[rough].unique() if SUMMARY.fullmatch(text) and fold(text) not in known]
             if labels:
-                found |= texts.isin(labels).to_numpy()
+                places = pd.Index(labels, dtype=object).get_indexer(pd.Index(texts, dtype=object))
+                found = np.where(places < 0, found, found.max() + 1 + places)
     return found
 
 
@@ -42,30 +43,37 @@ def blank_rows(column: pd.Series[Any]) -> Flags:
     return np.asarray(column.astype("string").fillna("").str.strip() == "", dtype=bool)
 
 
-def marked_totals(labelled: Flags, columns: Sequence[pd.Series[Any]]) -> Flags:
+def marked_totals(labels: Ints, columns: Sequence[pd.Series[Any]]) -> Flags:
     """A firm may be called Total, so the row must also lack what nearly all others have, or a figure in its place."""
-    found = np.zeros_like(labelled)
-    if 0 < labelled.mean() < 0.5:
-        for column in columns:
-            if (blank := blank_rows(column))[~labelled].mean() < 0.02 and blank[labelled].mean() > 0.3:
-                found |= labelled & blank
-            elif column.dtype.kind not in "biufM":
-                figures = np.asarray(column.astype("string").str.contains(r"^\W*[0-9]", na=False), dtype=bool)
-                if figures[~labelled & ~blank].all() and figures.any():
-                    found |= labelled_rows([column])
-    return found
+    labelled, found = labels > 0, np.zeros(len(labels), dtype=bool)
+    for column in columns if 0 < labelled.sum() < len(labels) else ():
+        blank = blank_rows(column)
+        if blank[~labelled].mean() < 0.1:
+            found |= labelled & blank
+        if column.dtype.kind not in "biufM":
+            figures = np.asarray(column.astype("string").str.contains(r"^\W*[0-9]", na=False), dtype=bool)
+            if figures[~labelled].sum() > 0.9 * (~labelled & ~blank).sum():
+                found |= total_labels([column]) > 0
+    return _beyond_chance(found, labels)
 
 
-def summed_rows(values: Floats, labelled: Flags, incomplete: Flags) -> Flags:
-    """Rows whose value is the sum of the rows beside them, or of all. The less else says so, the more rows it takes."""
+def _beyond_chance(found: Flags, labels: Ints) -> Flags:
+    """Where many rows have a label and only a few of them look like totals, none is."""
+    shares = np.bincount(labels, found) / np.maximum(np.bincount(labels), 1)
+    return np.asarray(found & ((labels == 0) | (shares[labels] > 1 / 3)))
+
+
+def summed_rows(values: Floats, labels: Ints, incomplete: Flags) -> Flags:
+    """Rows whose value is the sum of those beside them, or the sum or mean of all. A row with no label needs more."""
     found = np.zeros(len(values), dtype=bool)
-    known = np.nan_to_num(values)
-    large = np.abs(known) > 3 * np.median(np.abs(known))
+    known, labelled = np.nan_to_num(values), labels > 0
     for order in (np.arange(len(values)), np.arange(len(values))[::-1]):
         ordered = np.where(found, 0, known)[order]
         sums, start, taken = np.r_[0, np.cumsum(ordered)], 0, 0.0
         tops, since, top = np.abs(ordered), 0, 0.0
-        for at in np.flatnonzero((labelled | large)[order] & (ordered != 0)).tolist():
+        # Only these can pass the tests below: a row far above the last few, and a grand total just after it.
+        large = tops > 3 * pd.Series(tops).shift().rolling(5).max().to_numpy()
+        for at in np.flatnonzero((labelled[order] | large | np.roll(large, 1)) & (ordered != 0)).tolist():
             row, value = order[at], ordered[at]
             top, since = max(top, tops[since:at].max(initial=0)), at
             block = abs(sums[at] - sums[start] - value) <= 1e-4 * abs(value)
@@ -73,7 +81,6 @@ def summed_rows(values: Floats, labelled: Flags, incomplete: Flags) -> Flags:
             rows, times = (2, 1) if labelled[row] else (5, 3) if incomplete[row] else (10, 5)
             if (block and at - start >= rows and abs(value) > times * top) or whole:
                 found[row], start, since, top, taken = True, at + 1, at + 1, 0.0, taken + value
-    # Where many rows have the label and only a few add up, that is chance.
-    if found[labelled].sum() < labelled.sum() / 3:
-        found &= ~labelled
-    return found
+    if (others := values[~labelled & ~found & ~np.isnan(values)]).size >= 10:
+        found |= labelled & (np.bincount(labels)[labels] == 1) & (np.abs(values - others.mean()) < 0.01 * others.std())
+    return _beyond_chance(found, labels)

@@ -75,7 +75,7 @@ def _never_quotes(sample: str) -> bool:
     """Whether every line has the same number of tabs, though a cell opens a quote that it does not close."""
     lines = list(filter(None, sample.splitlines()))
     unclosed = re.search(r'(?m)(?:^|\t)"[^"\t\r\n]*(?:\t|\r?$)', sample)
-    return bool(unclosed) and len({line.count("\t") for line in lines}) == 1
+    return bool(unclosed) and "\t" in sample and len({line.count("\t") for line in lines}) == 1
 
 
 def _has_row_names(sample: str, separator: str) -> bool:
@@ -98,6 +98,8 @@ def _cleaned(lines: Iterable[str]) -> Iterator[str]:
 
 def _separator(sample: str) -> str:
     """The one that splits the most rows into the same number of cells."""
+    if _never_quotes(sample):
+        return "\t"
     widths = {separator: _widths(sample, separator) for separator in _SEPARATORS}
 
     def fit(separator: str) -> tuple[int, int]:

@@ -79,7 +79,7 @@ def _is_number(text: str) -> bool:
 def _body(records: Iterator[Record], header: list[Any], width: int, reading: Reading) -> Iterator[Record]:
     """A row that looks like a total or a footnote is held back, and is left out only if no plain row follows it."""
     held: list[Record] = []
-    labels = reading.categories  # "Total" joins them once it is seen among the plain rows
+    labels = set(reading.categories)  # "Total" joins them once it is seen among the plain rows
     skipped: list[int] = []
     after_blank = False
     for record in records:
@@ -95,7 +95,7 @@ def _body(records: Iterator[Record], header: list[Any], width: int, reading: Rea
         alone = width > 2 and (after_blank or len(cells) < width) and len(_filled(cells)) == 1 and not _is_number(text)
         if (width > 1 and cells == header) or (len(cells) < width and text.startswith("#")):
             skipped.append(number)
-        elif len(held) < _MOST_FOOTER_ROWS and (alone or _sums_up(text, cells, labels)):
+        elif len(held) < _MOST_FOOTER_ROWS and (alone or _sums_up(text, cells, labels, held)):
             held.append(record)
         else:
             if held:
@@ -112,10 +112,12 @@ def _body(records: Iterator[Record], header: list[Any], width: int, reading: Rea
         reading.notices.append(Notice("rows_skipped", None, message))
 
 
-def _sums_up(text: str, cells: list[Any], labels: set[str]) -> bool:
-    """A full row of "Colgate Total" is a product's."""
+def _sums_up(text: str, cells: list[Any], labels: set[str], held: list[Record]) -> bool:
+    """A full row of "Colgate Total" is a product's, and a second full row of "Total" is a firm's."""
     found = SUMMARY.fullmatch(text)
-    return found is not None and fold(text) not in labels and (not found["named"] or "" in cells)
+    if found is None or fold(text) in labels:
+        return False
+    return "" in cells or not (found["named"] or any(text in row for _, row in held))
 
 
 def _squared(records: Iterator[Record], width: int, reading: Reading) -> Iterator[Record]:
