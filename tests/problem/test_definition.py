@@ -54,7 +54,7 @@ def test_files_that_cannot_be_read(tmp_path):
         ('["units"]', '["units", "price"]', "'price' is in both 'decisions' and 'outcomes'"),
         ('"shelf"', '"my shelf"', "'name' must be"),
         ('"shelf"', "\u201cshelf\u201d", "straight quotes"),
-        ('= "shelf"', '=\xa0"shelf"', "non-breaking spaces"),
+        ('= "shelf"', "= 4,5", "decimals with a point"),
         ('categorical = ["store"]', 'categorical = ["stor"]', "not in 'covariates'.*'store'"),
         ("constraints =", 'minimize = "units"\nconstraints =', "exactly one of"),
         ("* units", "* unit", "In 'maximize': 'unit' is not.*'units'"),

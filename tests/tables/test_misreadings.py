@@ -1,5 +1,6 @@
 """Tables as people really type them are read rightly, or refused with the cause."""
 
+import zipfile
 from datetime import date, datetime
 
 import numpy as np
@@ -379,3 +380,32 @@ def test_a_wrong_rule_is_named(columns, message):
 def test_rules_are_kept_with_the_problem():
     problem = problem_of("x", columns={"x": {"missing": [-9, "?"], "unit": "kg"}})
     assert Problem.from_dict(problem.to_dict()).columns == problem.columns != {}
+
+
+def test_a_problem_copied_from_a_page():
+    text = 'name =\xa0"p"\ncovariates = ["a\xa0b"]\noutcomes = ["y"]\nminimize = "y"\ndecisions.z = {min=0, max=1}'
+    assert Problem.from_toml(f"```toml\n{text}\n```\n") == problem_of("a\xa0b")
+
+
+def test_a_row_of_units_is_named():
+    with pytest.raises(DataError, match=r"row 0: '\(kg\)' is a unit"):
+        learned(["(kg)", *map(str, LEVELS)])
+
+
+def test_a_fraction_in_a_format_that_hides_percent_is_refused(tmp_path):
+    office = "urn:oasis:names:tc:opendocument:xmlns"
+    cells = ['string"><text:p>x</text:p>', 'percentage" office:value="0.15">', 'float" office:value="15">']
+    rows = "".join(
+        f'<table:table-row><table:table-cell office:value-type="{cell}</table:table-cell></table:table-row>'
+        for cell in cells
+    )
+    spaces = " ".join(f'xmlns:{name}="{office}:{name}:1.0"' for name in ("office", "table", "text"))
+    body = f'<office:body><office:spreadsheet><table:table table:name="s">{rows}</table:table></office:spreadsheet>'
+    with zipfile.ZipFile(tmp_path / "t.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest/>")
+        book.writestr(
+            "content.xml", f"<office:document-content {spaces}>{body}</office:body></office:document-content>"
+        )
+    hidden, plain = cases_in(tmp_path / "t.ods", learned([0, 20, 45])[1].schema())
+    assert ("percentage" in str(hidden), plain) == (True, {"x": 15})

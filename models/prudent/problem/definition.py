@@ -119,10 +119,9 @@ class Problem:
     def from_toml(cls, text: str) -> Problem:
         """Read the text of a problem file."""
         try:
-            entries = tomllib.loads(re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff")))
+            entries = tomllib.loads(_as_typed(text))
         except ValueError as error:
             hint = ' Use straight quotes ("), not curly ones.' if re.search("[\u201c\u201d]", text) else ""
-            hint += " Replace its non-breaking spaces with plain ones." if "\xa0" in text else ""
             hint += " Write decimals with a point." if re.search(r"= *-?[0-9]+,[0-9]", text) else ""
             raise ProblemError(f"The problem file is not valid TOML: {error}.{hint}") from None
         except RecursionError:
@@ -178,6 +177,12 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
+
+
+def _as_typed(text: str) -> str:
+    """Without what copying from a page adds: a code fence, and non-breaking spaces outside quotes."""
+    text = re.sub(r"(?m)^```\w*$", "", re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff")))
+    return re.sub(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", text)
 
 
 @contextmanager

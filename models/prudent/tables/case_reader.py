@@ -120,6 +120,7 @@ class _Numbers:
         low, high, style = entry.get("min", 0), entry.get("max", 1), Style(**entry.get("written", {}))
         self._meaning = NumberMeaning(entry["name"], low, high, style, entry["type"] == "boolean")
         self.side = DECIMALS.index(notation.decimal) if notation.decimal else None
+        self._hides_percent = notation.hides_percent
         self._currencies: set[str] = set()
         self._cells: Sequence[Any] = ()
         self._plain: Sequence[Any] | None = None
@@ -148,7 +149,7 @@ class _Numbers:
 
     def _plain_numbers(self, cells: Sequence[Any]) -> Sequence[Any] | None:
         """A short cut for the batches that fill most files."""
-        if not self._meaning.takes_floats_as_they_are:
+        if self._hides_percent or not self._meaning.takes_floats_as_they_are:
             return None
         if all(cell is None or type(cell) in (float, int) for cell in cells):
             return cells

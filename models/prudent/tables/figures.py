@@ -23,7 +23,8 @@ _ACCOUNTING_ZERO = re.compile(rf"({_CURRENCY}) ?-|- ?({_CURRENCY})")
 _NO_CENTS = re.compile(r"(?<=[0-9][.,])--?(?![0-9])")  # 12.- is twelve, not minus twelve
 _BOUND = re.compile(r"([<>≤≥])=? ?(.+)|(.*[0-9]) ?(\+)")
 _MEASURE = re.compile(
-    r"([-+\u2212]?[0-9.,][0-9.,' ]*?) ?(?!e+(?![a-z]))([a-zμ°]{1,12}[23²³]?\.?|(?:[a-zμ°][\w^*]* ?/|/(?=[a-zμ]))[\w/.^* ]{1,20})"
+    r"([-+\u2212]?[0-9.,][0-9.,' ]*?) ?(?!e+(?![a-z]))"
+    r"([a-zμ°]{1,12}[23²³]?\.?|(?:[a-zμ°][\w^*]* ?/|/(?=[a-zμ]))[\w/.^* ]{1,20})"
 )
 _UNITS = re.compile(
     r"[kmμn]?g|lb|oz|st|[kcm]?m[23]?|in|ft|mi|[mdc]?l|mmhg|kpa|bpm|iu|u|[mμ]?mol|meq|k?cal|k?wh?|°[cf]?|y|month|week"

@@ -64,6 +64,8 @@ class NumberMeaning:
             return None
         if self.boolean and (value not in (0, 1) or figure.unit or figure.bound):
             raise refusal(self.name, "must be true or false.")
+        if table.hides_percent and not isinstance(cell, str) and self._could_be_percent(value):
+            raise refusal(self.name, "may be shown as a percentage, which this format hides. Save it as xlsx or CSV.")
         value = self._in_unit(value, figure.unit)
         if not figure.bound:
             return value
@@ -105,13 +107,17 @@ class NumberMeaning:
             raise refusal(self.name, "has a unit, and the history had none. Write a plain number, in its unit.")
         return self._percent(value) if unit == "%" and value else value
 
+    def _could_be_percent(self, value: float) -> bool:
+        unusual = self.style.whole or value < self.low
+        return 0 < value < 1 and unusual and self.low <= 100 * value <= self.high <= 100
+
     def _percent(self, fraction: float) -> float:
         """The history has no % sign, so its range must tell whether 12% was written 0.12 or 12."""
         points, top = float(f"{100 * fraction:.15g}"), max(-self.low, self.high)
         as_fraction, as_points = (self.low <= value <= self.high for value in (fraction, points))
         if (top <= 2 and (as_fraction or not as_points)) or (top < 5 and as_fraction and not as_points):
             return fraction
-        if 5 <= top <= 100 and (as_points or abs(points) <= min(100, 2 * top)):
+        if (5 if self.style.whole else 10) <= top <= 100 and (as_points or abs(points) <= min(100, 2 * top)):
             return points
         raise refusal(self.name, "has a % sign, and 12% could mean 12 or 0.12 here. Write it as a plain number.")
 

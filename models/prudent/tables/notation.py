@@ -33,6 +33,7 @@ class Notation:
     likely_date_order: str | None = None
     # Of a text file. Beside semicolons or tabs, and in a workbook, 1.234 may well be a thousand.
     separator: str | None = None
+    hides_percent: bool = False  # in xls and ods, 12% arrives as a bare 0.12
 
     def with_evidence(self, decimals: set[str | None], orders: set[str | None]) -> Notation:
         """From the marks and orders that columns show. Where they disagree, they tell nothing."""

@@ -12,7 +12,7 @@ import numpy as np
 from prudent.runtime.arrays import Flags, Floats
 from prudent.tables.cells import ACCOUNTING_DASH, BLANKS, DASHES, MARKS, NAN, TRUTHS
 from prudent.tables.distinct import Distinct
-from prudent.tables.figures import Figure, figure_of, is_known_unit, is_measure, is_money, names_unit
+from prudent.tables.figures import Figure, figure_of, is_known_unit, is_measure, is_money, names_unit, unit_key
 from prudent.tables.notation import DECIMAL_ADVICE, DECIMALS
 from prudent.tables.style import Style
 
@@ -117,6 +117,9 @@ class NumberColumn:
                     readings[place] = TRUTHS.get(word, 1.0)
         strays = np.isnan(readings).all(axis=1) & ~cells.gaps
         if strays.any():
+            if strays[0] and cells.counts[0] == 1 and (unit := unit_key(str(cells.cells[0]).strip("()[] "))):
+                is_unit = cells.where([0] * is_known_unit(unit))
+                cells.refuse(is_unit, "is a unit, not a number. Remove the row of units from under the header.")
             listed = cells.rule(f'missing = ["{str(cells.cells[strays][0]).strip()[:60]}"]')
             labels = "" if needed else " If the column holds labels, list it under 'categorical'."
             cells.refuse(strays, f"is not a number. Correct it or, if it means 'not known', add {listed}.{labels}")

@@ -104,14 +104,17 @@ def _lone_values(known: Floats) -> list[float]:
     found: set[float] = set()
     for below, above in ((low, high) for low in range(4) for high in range(4) if low or high):
         rest = levels[below : max(0, len(levels) - above)]
-        if len(rest) < 2 or counts[below : len(levels) - above].sum() < 10:
+        others = counts[below : len(levels) - above].sum()
+        if len(rest) < 2 or others < 10:
             continue
         widest, span = np.diff(rest).max(), rest[-1] - rest[0]
         for ends, edge in ((slice(0, below), rest[0]), (slice(len(levels) - above, None), rest[-1])):
             lone = []
             for value, count in zip(levels[ends].tolist(), counts[ends].tolist(), strict=True):
                 gap, coded = abs(value - edge), bool(_CODE.fullmatch(f"{value:.15g}"))
-                apart = gap > 3 * widest and (coded or (gap > span / 4 and len(rest) > 3))
+                # A measurement repeats when it is a shop's or a patient's, and a code is seldom a fraction.
+                far = gap > span / (1 if value % 1 else 4) and len(rest) > 3 and count < others
+                apart = gap > 3 * widest and (coded or far)
                 negative = value < 0 <= rest[0] and (coded or (value == -1 and below == 1 and len(rest) > 3))
                 lone.append(((apart or negative) and count > 1) or (coded and gap > 2 * span and abs(value) > 9))
             if all(lone):
@@ -128,10 +131,11 @@ def _label_doubts(column: Column, values: pd.Series[Any], *, na_is_gap: bool) ->
     if len(labels) > len(values) / 2:
         return  # these are identifiers, which a stored notice must not quote
     firsts: dict[object, str] = {}
-    twins = [(first, label) for label in labels if (first := firsts.setdefault(_skeleton(label), label)) != label]
+    short = (label for label in labels if len(label) <= 40)
+    twins = [(first, label) for label in short if (first := firsts.setdefault(_skeleton(label), label)) != label]
     if twins:
         more = f", as are {len(twins) - 1:,} more such pairs" if len(twins) > 1 else ""
-        message = f"In '{name}', {twins[0][0]!r:.40} and {twins[0][1]!r:.40} are different categories{more}."
+        message = f"In '{name}', {twins[0][0]!r} and {twins[0][1]!r} are different categories{more}."
         yield Notice("split_category", name, f"{message} If they are one, write them alike.")
     if not column.given_kind and not isinstance(column.cells.series.dtype, pd.CategoricalDtype):
         numeric = np.array([figure_of(label).readable for label in labels], dtype=bool)

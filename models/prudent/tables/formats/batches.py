@@ -31,6 +31,7 @@ class Reading:
     separator: str | None = None  # of delimited text
     encoding: str = "utf-8"
     is_workbook: bool = False
+    hides_percent: bool = False
     # Rows of the batches so far, by number, until the consumer takes them out.
     broken: dict[int, str] = field(default_factory=dict)  # the end of a sentence that says why
     short: dict[int, int] = field(default_factory=dict)  # how many cells the row had before it was padded
@@ -39,7 +40,9 @@ class Reading:
     def notation(self) -> Notation:
         """A workbook's text is as doubtful as what is pasted from one, which has tabs."""
         separator = "\t" if self.is_workbook else self.separator
-        return Notation(self.options.decimal, self.options.date_order, separator=separator)
+        return Notation(
+            self.options.decimal, self.options.date_order, separator=separator, hides_percent=self.hides_percent
+        )
 
 
 def rows_within(rows: int, columns: int) -> int:

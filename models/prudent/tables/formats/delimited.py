@@ -1,4 +1,7 @@
-"""CSV and its kin."""
+"""CSV and its kin.
+
+Not by pyarrow's reader, which lets a quote that never closes swallow the rest of the file, and cannot keep a short row.
+"""
 
 from __future__ import annotations
 

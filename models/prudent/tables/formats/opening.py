@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
@@ -75,19 +75,26 @@ def _parquet_frames(stream: IO[bytes], size: int, rows: int) -> Iterator[pd.Data
     import pyarrow.parquet as pq
 
     try:
-        file = pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 16)
+        file = pq.ParquetFile(stream)
         COLUMNS.check(file.metadata.num_columns)
         ROWS.check(file.metadata.num_rows)
         groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
         check_expansion(sum(group.total_byte_size for group in groups), size)
-        rows = rows_within(rows, file.metadata.num_columns)
-        empty = [file.schema_arrow.empty_table()]
-        for batch in file.iter_batches(rows, use_threads=False) if file.metadata.num_rows else empty:
-            for texts in (c for c in batch.columns if c.type in (pa.string(), pa.large_string())):
-                CELL.check(pc.max(pc.utf8_length(texts)).as_py() or 0)
+        rows, schema = rows_within(rows, file.metadata.num_columns), file.schema_arrow
+        # A long text that is stored once and repeated in every row is measured before it is spelt out.
+        texts = [each.name for each in schema if each.type in (pa.string(), pa.large_string())]
+        file = pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 16, read_dictionary=texts)
+
+        def plain(column: Any, kind: Any) -> Any:
+            if kind in (pa.string(), pa.large_string()):
+                CELL.check(pc.max(pc.utf8_length(getattr(column, "dictionary", column))).as_py() or 0)
+                return column.cast(kind)
             # By way of text, a 32-bit 0.1 stays 0.1 and does not become 0.10000000149.
-            columns = [c.cast(pa.string()).cast(pa.float64()) if c.type == pa.float32() else c for c in batch.columns]
-            yield pa.table(columns, names=batch.schema.names).to_pandas(integer_object_nulls=True)
+            return column.cast(pa.string()).cast(pa.float64()) if kind == pa.float32() else column
+
+        for batch in file.iter_batches(rows, use_threads=False) if file.metadata.num_rows else [schema.empty_table()]:
+            columns = list(map(plain, batch.columns, schema.types))
+            yield pa.table(columns, names=schema.names).to_pandas(integer_object_nulls=True)
     except pa.ArrowException as error:
         raise DataError(f"It is a damaged Parquet file: {error}") from None
 

@@ -25,6 +25,7 @@ def sheet_records(stream: IO[bytes], size: int, reading: Reading) -> Iterator[Re
     try:
         with ExitStack() as stack:
             archive = stack.enter_context(zipfile.ZipFile(stream)) if zipfile.is_zipfile(stream) else None
+            reading.hides_percent = not archive or "xl/workbook.xml" not in archive.namelist()
             if archive:
                 check_expansion(sum(part.file_size for part in archive.infolist()), size)
             stream.seek(0)
