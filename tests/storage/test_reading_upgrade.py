@@ -11,7 +11,7 @@ from prudent.storage.records import read_entry, write_entry
 from prudent.storage.upgrades.from_1_reading import upgrade_reading
 from tests.tables.shop import problem_of, with_column
 
-ADDED = ("style", "above_share", "below_share", "measured")
+ADDED = ("style", "above_share", "below_share")
 
 
 def upgraded(cells, rule, **problem):
@@ -38,6 +38,6 @@ def test_a_quantity_that_became_categories_refuses_a_new_number():
     cells, rule = ["40", "45", "50", "55", ">60"] * 3, {"kind": "category"}
     _, encoder = upgraded(cells, rule)
     assert not encoder.encode({"x": 45}).notices
-    with pytest.raises(InputError, match="Train the model again"):
+    with pytest.raises(InputError, match="Train again"):
         encoder.encode({"x": 30})
     assert upgraded(cells, rule, categorical=["x"])[1].encode({"x": 30}).notices[0].code == "unseen_category"

@@ -61,3 +61,19 @@ def history_in(source, **options):
 
 def cases_in(source, schema, rows=2000, **options):
     return [case for batch in read_cases(source, schema, ReadOptions(**options), rows) for case in batch.cases]
+
+
+LEVELS = [41, 44, 47, 50, 53, 56, 59]
+
+
+def learned(cells, rule=None, **others):
+    table = pd.DataFrame({"x": cells, "z": 0.5, "y": np.arange(len(cells)) % 97 + 0.5, **others})
+    return fitted(table, problem_of("x", columns={"x": rule} if rule else None))
+
+
+def codes(history):
+    return [notice.code for notice in history.notices]
+
+
+def numbers(history):
+    return history.covariates["x"].astype(float).tolist()

@@ -78,8 +78,7 @@ def _write_json_lines(stream: IO[bytes], columns: Columns, batches: Iterable[lis
 
 
 def _without_format(cell: Any) -> Any:
-    """Outside a workbook, only text can keep a unit."""
-    return str(cell) if hasattr(cell, "unit") else cell
+    return cell.value if hasattr(cell, "unit") else cell
 
 
 def _write_parquet(stream: IO[bytes], columns: Columns, batches: Iterable[list[Row]]) -> None:
@@ -93,7 +92,7 @@ def _write_parquet(stream: IO[bytes], columns: Columns, batches: Iterable[list[R
     with tempfile.TemporaryFile() as waiting:
         count = 0
         for rows in filter(None, batches):
-            cells = list(zip(*rows, strict=True))
+            cells = [list(map(_without_format, column)) for column in zip(*rows, strict=True)]
             for seen, column in zip(kinds, cells, strict=True):
                 seen.update(type(cell) for cell in column if cell is not None and cell != "")
             pickle.dump(cells, waiting)

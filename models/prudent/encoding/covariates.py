@@ -187,7 +187,6 @@ class CategoryCovariate:
     gap_group: int | None
     places: list[float]  # of each label, standardised; empty unless the labels are bands
     identifier: bool  # its labels are neither kept nor checked
-    measured: bool  # its labels are really a quantity, so an unseen number must not pass for a gap
     style: Style
 
     @property
@@ -209,8 +208,8 @@ class CategoryCovariate:
             position = self._aliases.get(_alias(key))
         if position is None and key in GAPS:
             return None
-        if position is None and self.measured and figure_of(cell).readable:
-            raise refusal(self.name, "was learned as categories, and this number is not one. Train the model again.")
+        if position is None and self.style.measured and figure_of(cell).readable:
+            raise refusal(self.name, "is a number, but was learned as categories. Train again, and give its 'kind'.")
         if position is None and not self.identifier:
             message = f"'{self.name}' has a category that the history never had, so it is treated as missing."
             notices.append(Notice("unseen_category", self.name, message))

@@ -143,7 +143,6 @@ def _category(name: str, column: pd.Series[Any], style: Style) -> CategoryCovari
         gap_group=gap_group,
         places=_places(labels, counts),
         identifier=identifier,
-        measured=False,
         style=style,
     )
 

@@ -12,7 +12,7 @@ NOTICES = [Record(Notice, code=str, field=Maybe(str), message=str)]
 _STYLE = Record(
     Style, missing=Maybe([str]), zero=[str], decimal=Maybe({".", ","}), unit=Maybe(str), whole=bool,
     above=Maybe(float), below=Maybe(float), date_order=Maybe({"dmy", "mdy"}), date_format=Maybe(str),
-    last_year=Maybe(int),
+    last_year=Maybe(int), measured=bool,
 )  # fmt: skip
 _NAMED = {"name": str, "has_gaps": bool, "style": _STYLE}
 _RANGE = {"low": float, "high": float, "center": float, "scale": float, "gap_share": float}
@@ -25,7 +25,7 @@ _COVARIATE = OneOf(
     date=Record(DateCovariate, **_NAMED, **_RANGE, yearly=bool, daily=bool, weekday_shares=[float]),
     category=Record(
         CategoryCovariate, **_NAMED, labels=[str], common=int, shares=[float], rare_group=Maybe(int),
-        gap_group=Maybe(int), places=[float], identifier=bool, measured=bool,
+        gap_group=Maybe(int), places=[float], identifier=bool,
     ),
 )  # fmt: skip
 ENCODER = Record(Encoder, covariates=[_COVARIATE], in_formulas=[str], notices=NOTICES, readings=dict)

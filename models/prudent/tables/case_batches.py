@@ -14,7 +14,7 @@ from prudent.errors import DataError, InputError, PrudentError
 from prudent.results import Notice
 from prudent.runtime.arrays import Flags
 from prudent.tables.case_reader import CaseReader, Schema, cells_of
-from prudent.tables.cells import fold
+from prudent.tables.cells import Formatted, fold
 from prudent.tables.formats.batches import Reading
 from prudent.tables.formats.opening import Source, source_frames
 from prudent.tables.formats.options import ReadOptions
@@ -74,6 +74,7 @@ def read_cases(
         cells = grid.tolist()
         if not reading.separator:
             cells = [[cell if type(cell) is str else as_text(cell) for cell in row] for row in cells]
+            _keep_units(cells, grid, cases, reader.places)
         numbers, needed, dialect = frame.index.tolist(), max(required, default=-1) + 1, _dialect(reading, reader)
         _keep_earlier_faults(headers, numbers, cells, reading)
         yield CaseBatch(
@@ -129,6 +130,14 @@ def _values(
         else:
             columns.append(other_values(headers[place], cells, dialect.decimal) if dialect else [*map(as_value, cells)])
     return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _keep_units(cells: list[list[str]], grid: Any, cases: list[dict[str, Any]], places: dict[str, int]) -> None:
+    """A workbook's number passes through bare, unless its % or currency decided how it was read."""
+    for name, place in places.items():
+        for row, cell in enumerate(grid[:, place].tolist()):
+            if isinstance(cell, Formatted) and cases[row][name] != cell.value:
+                cells[row][place] = str(cell)
 
 
 def _dialect(reading: Reading, reader: CaseReader) -> Dialect | None:

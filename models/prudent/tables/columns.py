@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -55,7 +56,9 @@ class Column:
 
     def read(self, *, is_covariate: bool = True) -> Typed:
         if self.kind == "category":
-            return Typed(pd.Series(self.labels()), self.cells.style)
+            guessed = not self.given_kind and not isinstance(self.cells.series.dtype, pd.CategoricalDtype)
+            measured = guessed and self.as_numbers.may_be_quantity()
+            return Typed(pd.Series(self.labels()), replace(self.cells.style, measured=measured))
         if self.kind == "date":
             days, style = self.as_dates.read()
             return Typed(typed_series("date", days), style)

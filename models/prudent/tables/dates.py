@@ -52,6 +52,7 @@ _FORMS = [
             rf"(?P<year>[0-9]{{4}})(?P<s>[-/.])(?P<month>[0-9]{{1,2}})(?P=s)(?P<day>[0-9]{{1,2}}){_CLOCK}",
             rf"{_WEEKDAY}{_DAY_OF_MONTH}(?: de |[- /])?{_NAME},?(?: de |[- /])?{_YEAR}{_CLOCK}",
             rf"{_WEEKDAY}{_NAME}[- ]{_DAY_OF_MONTH},?[- ]{_YEAR}{_CLOCK}",
+            rf"{_WEEKDAY}{_NAME} {_DAY_OF_MONTH}{_CLOCK} (?:[a-z]{{3,4}} )?{_FULL_YEAR}",
             rf"{_FULL_YEAR}[- /]{_NAME}(?:[- /](?P<day>[0-9]{{1,2}}){_CLOCK})?",
             rf"{_FULL_YEAR}(?P<month>[0-9]{{2}})(?P<day>[0-9]{{2}}){_CLOCK}",
             rf"{_FULL_YEAR}(?:[-/]|-?m|\.(?=..))(?P<month>[0-9]{{1,2}})",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property
@@ -21,6 +22,7 @@ _MOST_CODES = 20
 # With this many, it is one if only words or units do.
 _FEWEST_LEVELS = 5
 _STRAY_SHARE = 0.02
+_LIST_OF_CODES = re.compile(r"[0-9]+( ?(;|, |or|and) ?[0-9]+)+")
 _TOO_LARGE = "is infinite or too large. Correct it, or empty the cell."
 
 
@@ -69,9 +71,11 @@ class NumberColumn:
         """A column of numbers with a few strays is still one, so that reading it reports them."""
         cells, readable = self._cells, self.readable()
         levels, units = readable.sum(), Counter(figure.unit for figure in self.figures.values())
+        # Codes are seldom fractions.
+        fewest = 3 if (np.nan_to_num(np.fmin(*self.readings.T)) % 1 > 0).any() else _FEWEST_LEVELS
         for place, (_, _, unit, bound) in self.figures.items():
             # 3A, 4+ and a handful of pack sizes are labels.
-            credible = levels >= _FEWEST_LEVELS if is_known_unit(unit) else units[unit] > 0.9 * levels > _MOST_CODES
+            credible = levels >= fewest if is_known_unit(unit) else units[unit] > 0.9 * levels > _MOST_CODES
             if (is_measure(unit) and not credible) or (bound == "+" and levels <= _MOST_CODES):
                 readable[place] = False
         exact = readable & ~cells.where([place for place, figure in self.figures.items() if figure.bound])
@@ -79,9 +83,17 @@ class NumberColumn:
         if exact.sum() < 3 and (readable & ~exact).any():
             return False
         only_words = not any(sign.isdigit() for cell in cells.cells[strays] for sign in str(cell))
-        if only_words and exact.sum() >= _FEWEST_LEVELS and exact.sum() > strays.sum():
+        if only_words and exact.sum() >= fewest and exact.sum() > strays.sum():
             return True
         return mostly(cells, readable)
+
+    def may_be_quantity(self) -> bool:
+        """For a column that is read as categories. Lists such as "3; 4" show that its numbers are codes."""
+        cells, readable = self._cells, self.readable()
+        readable[[place for place, figure in self.figures.items() if not is_known_unit(figure.unit)]] = False
+        if readable.sum() < 3 or any(map(_LIST_OF_CODES.fullmatch, cells.words.values())):
+            return False
+        return bool(cells.counts[readable].sum() > cells.counts[~cells.gaps].sum() / 2)
 
     def readable(self) -> Flags:
         return np.asarray(~np.isnan(self.readings).all(axis=1) & ~self._cells.gaps)

@@ -21,6 +21,8 @@ _DAY = re.compile(r"(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}")
 
 
 def as_text(cell: object) -> str:
+    if isinstance(cell, Formatted):
+        return label_of(cell.value)
     if isinstance(cell, (list, dict)):
         return json.dumps(cell, ensure_ascii=False, default=str)
     return "" if cell is None else label_of(cell)
@@ -30,14 +32,15 @@ def covariate_values(kind: str, cells: Sequence[Any], read: Sequence[Any]) -> li
     """What the model read. A label, a bound and a cell that was refused stay as they were written."""
     if kind == "category":
         return list(map(as_value, cells))
-    return [
-        as_value(cell)
-        if isinstance(value, (Exception, Above, Below)) or isinstance(cell, Formatted)
-        else bool(value)
-        if kind == "boolean" and value is not None
-        else as_value(value)
-        for cell, value in zip(cells, read, strict=True)
-    ]
+    return [_as_read(kind, cell, value) for cell, value in zip(cells, read, strict=True)]
+
+
+def _as_read(kind: str, cell: Any, value: Any) -> Value:
+    if isinstance(value, (Exception, Above, Below)):
+        return str(cell) if isinstance(cell, Formatted) else as_value(cell)
+    if isinstance(cell, Formatted) and cell.value == value:
+        return cell
+    return bool(value) if kind == "boolean" and value is not None else as_value(value)
 
 
 def other_values(header: str, cells: Sequence[Any], decimal: str) -> list[Value]:

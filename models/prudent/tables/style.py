@@ -26,6 +26,7 @@ class Style:
     decimal: str | None = None
     unit: str | None = None  # a currency, "%" or a measure
     whole: bool = False
+    measured: bool = False  # a category that may really be a quantity, so that an unseen number is not just a gap
     above: float | None = None  # the greatest bound such as >60
     below: float | None = None  # the least such as <0.5
     date_order: str | None = None

@@ -15,14 +15,14 @@ from prudent.runtime.arrays import Floats, Ints
 from prudent.tables.cells import DASHES, fold, label_of
 from prudent.tables.columns import Column, Typed, floats_of
 from prudent.tables.dates import date_text
-from prudent.tables.figures import figure_of, is_money
+from prudent.tables.figures import is_money
 
 # -9, 99, 888, 998, 999.9
 _CODE = re.compile(r"-?(9+[5-9]?(\.9+)?|8{2,}|7{2,}|6{3,})")
 _DATE_NAME = re.compile(r"(?<![a-z])(day|time|timestamp|month|week)(?![a-z])|date|datum", re.IGNORECASE)
-# A spreadsheet's day count, 20241231, and Unix time in seconds and milliseconds, over 1980 to 2060.
-_DATE_RANGES = ((29_221, 58_806), (19_800_101, 20_601_231), (3.1e8, 2.9e9), (3.1e11, 2.9e12))
-_PASTED_RUN = 10
+# A spreadsheet's day count, 202412, 20241231, and Unix time in seconds and milliseconds, over 1980 to 2060.
+_DATE_RANGES = ((29_221, 58_806), (198_001, 206_012), (19_800_101, 20_601_231), (3.1e8, 2.9e9), (3.1e11, 2.9e12))
+_PASTED_RUN = 50
 
 
 def doubts(column: Column, typed: Typed, *, na_is_gap: bool) -> Iterator[Notice]:
@@ -30,6 +30,13 @@ def doubts(column: Column, typed: Typed, *, na_is_gap: bool) -> Iterator[Notice]
     name, style = column.name, typed.style
     if column.kind == "category":
         yield from _label_doubts(column, typed.values, na_is_gap=na_is_gap)
+    if style.measured:
+        advice = column.cells.rule('kind = "number"')
+        message = (
+            f"'{name}' is mostly numbers, but is read as categories, so a case with a new number is refused. If it is "
+            f"a quantity, add {advice} to see which cells stand in the way. If not, list it under 'categorical'."
+        )
+        yield Notice("numbers_as_labels", name, message)
     if column.kind in ("category", "date") and _is_pivoted(typed.values):
         message = f"'{name}' is filled only where it changes, as in a pivot table. Its blanks are read as missing."
         yield Notice("blank_labels", name, f"{message} If they mean 'as above', fill them in.")
@@ -87,7 +94,7 @@ def repeated_rows(values: Mapping[str, pd.Series[Any]], outcomes: tuple[str, ...
 
 def _has_copied_run(codes: Ints) -> bool:
     """Whether the table's first rows, if they vary, come again in the same order."""
-    start = codes[: 5 * _PASTED_RUN]
+    start = codes[:_PASTED_RUN]
     places = np.arange(1, max(1, len(codes) - len(start) + 1))
     for offset, code in enumerate(start):
         places = places[codes[places + offset] == code]
@@ -127,7 +134,6 @@ def _label_doubts(column: Column, values: pd.Series[Any], *, na_is_gap: bool) ->
     if column.cells.style.missing is None and not na_is_gap and "NA" in column.cells.cells:
         advice = column.cells.rule("missing = []")
         yield Notice("na_as_missing", name, f"In '{name}', NA is read as missing. If it is a label, add {advice}.")
-    counts = np.bincount(values.cat.codes + 1)[1:]
     if len(labels) > len(values) / 2:
         return  # these are identifiers, which a stored notice must not quote
     firsts: dict[object, str] = {}
@@ -137,15 +143,6 @@ def _label_doubts(column: Column, values: pd.Series[Any], *, na_is_gap: bool) ->
         more = f", as are {len(twins) - 1:,} more such pairs" if len(twins) > 1 else ""
         message = f"In '{name}', {twins[0][0]!r} and {twins[0][1]!r} are different categories{more}."
         yield Notice("split_category", name, f"{message} If they are one, write them alike.")
-    if not column.given_kind and not isinstance(column.cells.series.dtype, pd.CategoricalDtype):
-        numeric = np.array([figure_of(label).readable for label in labels], dtype=bool)
-        if numeric.sum() >= 3 and counts[: len(labels)][numeric].sum() > counts.sum() / 2:
-            message = (
-                f"'{name}' is mostly numbers, but is read as categories. If it is a quantity, add "
-                + column.cells.rule('kind = "number"')
-                + " to see which cells stand in the way. If not, list it under 'categorical'."
-            )
-            yield Notice("numbers_as_labels", name, message)
 
 
 def _skeleton(label: str) -> object:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+import xlsxwriter
 from python_calamine import CalamineWorkbook
 
 import prudent
@@ -78,6 +79,21 @@ def test_an_output_read_back_gives_the_same_answers(prescribe, out):
     assert column(again, "error")[3].endswith(
         "'dear': Covariate 'cost' must be a finite number, or null if it is not known."
     )
+
+
+@pytest.mark.parametrize("out", ["o.csv", "o.xlsx", "o.parquet", "o.jsonl"])
+def test_a_workbook_s_units_survive_where_they_matter(prescribe, out):
+    with xlsxwriter.Workbook("in.xlsx") as book:
+        sheet, percent = book.add_worksheet(), book.add_format({"num_format": "0%"})
+        sheet.write_row(0, 0, ["day", "test", "cost", "bias", "margin"])
+        for row in (1, 2):
+            sheet.write_row(row, 0, ["2024-03-01", "-ve", 3.7, 900])
+            sheet.write(row, 4, 0.25, percent)
+        sheet.write(2, 3, 9, percent)
+    prescribe("--out", out, data="in.xlsx")
+    again = prescribe(data=out)
+    assert ["% sign" in error for error in column(again, "error")] == [False, True]
+    assert column(again, "margin") == ["0.25"] * 2
 
 
 def test_no_float_noise_and_digits_obey_the_constraint(prescribe, policy):

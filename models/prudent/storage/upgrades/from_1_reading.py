@@ -20,11 +20,11 @@ def upgrade_reading(header: dict[str, Any]) -> None:
     for covariate in encoder["covariates"]:
         is_flag = covariate["type"] == "number" and covariate["two_valued"]
         whole = is_flag and {covariate["low"], covariate["high"]} <= {0, 1}
-        covariate["style"] = dict.fromkeys(_UNKNOWN) | {"zero": [], "whole": whole}
+        covariate["style"] = dict.fromkeys(_UNKNOWN) | {"zero": [], "whole": whole, "measured": False}
         if covariate["type"] == "number":
             covariate.update(above_share=0.0, below_share=0.0)
-        elif covariate["type"] == "category":
-            covariate["measured"] = covariate["name"] not in problem["categorical"] and _measured(covariate["labels"])
+        elif covariate["type"] == "category" and covariate["name"] not in problem["categorical"]:
+            covariate["style"]["measured"] = _measured(covariate["labels"])
 
 
 def _spaced(formula: str) -> str:
