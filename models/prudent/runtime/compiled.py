@@ -18,6 +18,8 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from prudent.runtime.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: each caller holds its own copy of a kernel, and which copy runs depends on what was compiled or loaded
@@ -41,10 +43,9 @@ def brief_kernel(function: Function) -> Function:
 def _compile(function: Function, options: dict[str, Any]) -> Function:
     # numba names its cache files after this attribute, and would otherwise miss an edit to a callee in another file.
     function.__qualname__ += "_" + _source_digest(function.__module__)
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = KernelCache(function)  # where cache=True would put numba's own
+    return cast(Function, dispatcher)
 
 
 def inner_kernel(function: Function) -> Function:
