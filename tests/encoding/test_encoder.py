@@ -122,7 +122,7 @@ def test_a_column_with_nothing_to_learn_is_reported_and_still_accepted(cells):
 def test_many_categories_are_capped_and_a_case_is_told():
     _, encoder = with_column([f"s{n}" for n in range(300)] * 3 + ["s299"])
     assert (encoder.width, codes(encoder)) == (101, ["many_categories"])
-    assert (codes(encoder.encode({"x": "s299"})), codes(encoder.encode({"x": "s200"}))) == ([], ["rare_category"])
+    assert (codes(encoder.encode({"x": "s299"})), codes(encoder.encode({"x": "s200"}))) == ([], ["unseen_category"])
 
 
 def test_labels_that_look_like_numbers():

@@ -211,15 +211,15 @@ class CategoryCovariate:
             position = self._aliases.get(_alias(key))
         if position is None and key in GAPS:
             return None
-        if position is None and not self.identifier:
-            message = f"'{self.name}' has a category that the history never had, so it is treated as missing."
+        # A rare label and a new one get the same warning and features, or a caller could ask who is in the history.
+        if not self.identifier and (position is None or (position >= self.common and not self.places)):
+            message = f"'{self.name}' has a category that the history had too seldom, or never, to learn its effect."
             notices.append(Notice("unseen_category", self.name, message))
-        elif position is not None and position >= self.common and not self.places:
-            message = f"'{self.name}' has a category too rare in the history to learn its own effect."
-            notices.append(Notice("rare_category", self.name, message))
         return -1 if position is None else position
 
     def features(self, position: int | None) -> list[float]:
+        if position == -1 and len(self.labels) > self.common and not self.places:
+            return self._by_group[self.rare_group]
         if position is None or position < 0:
             return self._by_group[self.gap_group] + [0.0] * bool(self.places)
         flags = self._by_group[position if position < self.common else self.rare_group]

@@ -15,8 +15,7 @@ const TITLES = {
   outcome_leak: "The model may be misled.",
   outside_history: "An unusual case.",
   outside_support: "Not backed by the history.",
-  rare_category: "A rare category.",
-  unseen_category: "A new category.",
+  unseen_category: "A new or rare category.",
   worse_than_logged: "Do not act on this model.",
 };
 
