@@ -108,7 +108,7 @@ class Policy:
             cases = [Case(case, bounds, constraints) for case in self._encoder.cases(covariates)]
             return answers_frame(self.problem, self.prescribe_many(cases, deadline=deadline), covariates.index)
         pool.check_deadline(deadline)
-        situation, notices = self._situation(covariates, bounds, constraints)
+        situation, notices = self._situation(covariates, bounds, constraints, deadline)
         decided = self._decider.decide(situation, deadline)
         return self._answers.prescription(situation, decided, notices + self._answers.limit_notices(situation, decided))
 
@@ -131,7 +131,7 @@ class Policy:
 
     def predict(self, covariates: Mapping[str, Any], decision: Mapping[str, float]) -> Prescription:
         """Score a given decision. One that the problem forbids is scored too, with a warning."""
-        situation, notices = self._situation(covariates, None, None)
+        situation, notices = self._situation(covariates, None, None, None)
         z = self._read_decision(decision, None)
         if not contains(situation.allowed, z):
             notices.append(
@@ -157,7 +157,7 @@ class Policy:
             raise InputError("'points' must be a whole number of at least 2.", field="points")
         if points > MAX_CURVE_POINTS:
             raise LimitError(f"A curve may have at most {MAX_CURVE_POINTS:,} points.", field="points")
-        situation, notices = self._situation(covariates, bounds, constraints)
+        situation, notices = self._situation(covariates, bounds, constraints, deadline)
         complete = isinstance(decision, Mapping) and decision.keys() >= set(names)
         z = self._read_decision(decision or {}, None if complete else self._decider.decide(situation, deadline).z)
         box, line = self._decider.own_box, np.tile(z, (points, 1))
@@ -188,10 +188,15 @@ class Policy:
         write_file(path, to_bytes(self))
 
     def _situation(
-        self, covariates: Mapping[str, Any], bounds: Bounds | None, constraints: Sequence[str] | None
+        self,
+        covariates: Mapping[str, Any],
+        bounds: Bounds | None,
+        constraints: Sequence[str] | None,
+        deadline: float | None,
     ) -> tuple[Situation, list[Notice]]:
         case = self._encoder.encode(covariates)
-        return self._decider.situation(case.features, case.numbers, bounds, constraints), case.notices + self._lasting
+        situation = self._decider.situation(case.features, case.numbers, bounds, constraints, deadline)
+        return situation, case.notices + self._lasting
 
     def _decision_index(self, name: str, field: str) -> int:
         names = self.problem.decision_names

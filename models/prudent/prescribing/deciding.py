@@ -68,12 +68,14 @@ class Decider:
         numbers: Mapping[str, float],
         bounds: Bounds | None = None,
         constraints: Sequence[str] | None = None,
+        deadline: float | None = None,
     ) -> Situation:
         model = self.model
         if bounds is None and constraints is None and not self.problem.constraints:
             allowed = self.own_box
         else:
-            allowed = region_of(feasible_set(self.problem, numbers, bounds, constraints), model.center, model.scale)
+            feasible = feasible_set(self.problem, numbers, bounds, constraints, deadline)
+            allowed = region_of(feasible, model.center, model.scale)
         surface = model.at(x, np.array([numbers[name] for name in self.cost.covariates], np.float64), self.cost)
         propensity = propensity_at(self.support, x, allowed.origin, allowed.step, model.center, model.scale)
         return Situation(surface, propensity, allowed)

@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from threading import Lock
+
+from cachetools import LRUCache, cached
 
 from prudent.errors import ProblemError, suggest
 from prudent.problem.formula import Call, Name, Node, Number, names_in, parse_comparison, walk
 from prudent.problem.operators import OPERATORS
 
 MAX_CONSTRAINTS = 200
+CACHE_BYTES = 16_000_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +55,7 @@ class Constraint:
     difference: _Term | Node
     relation: str
     covariates: tuple[str, ...]
+    characters: int
 
     def coefficients(self, numbers: Mapping[str, float], decisions: int) -> list[float]:
         """One for each decision, then the constant. Raises ArithmeticError or ValueError where undefined."""
@@ -62,7 +66,12 @@ class Constraint:
         return row
 
 
-@lru_cache(maxsize=1024)
+def _most_bytes(constraint: Constraint) -> int:
+    """Of its tree and its cache entry. The densest formulas have a node for each character."""
+    return 1000 + 150 * constraint.characters
+
+
+@cached(LRUCache(CACHE_BYTES, getsizeof=_most_bytes), lock=Lock())
 def read_constraint(text: str, vocabulary: Vocabulary) -> Constraint:
     """Parse and check a constraint. Raises ProblemError or LimitError."""
     difference, relation = parse_comparison(text)
@@ -77,7 +86,7 @@ def read_constraint(text: str, vocabulary: Vocabulary) -> Constraint:
     if any(isinstance(part, Call) and part.op == "mean" for part in walk(difference)):
         raise ProblemError("mean(...) belongs in the objective; a constraint has no outcome to average.")
     positions = {name: index for index, name in enumerate(vocabulary.decisions)}
-    return Constraint(_linear(difference, positions), relation, tuple(sorted(names - positions.keys())))
+    return Constraint(_linear(difference, positions), relation, tuple(sorted(names - positions.keys())), len(text))
 
 
 def _linear(node: Node, positions: Mapping[str, int]) -> _Term | Node:

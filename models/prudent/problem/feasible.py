@@ -14,6 +14,7 @@ from prudent.errors import InfeasibleError, InputError, LimitError, ProblemError
 from prudent.problem.constraint import MAX_CONSTRAINTS, Constraint, read_constraint
 from prudent.problem.decision import Decision, finite_number
 from prudent.problem.definition import Problem
+from prudent.runtime.pool import check_deadline
 
 # For a comparison of covariates alone, whose two sides may differ only by rounding.
 _TOLERANCE = 1e-9
@@ -41,6 +42,7 @@ def feasible_set(
     numbers: Mapping[str, float],
     bounds: Mapping[str, Mapping[str, float | None]] | None = None,
     constraints: Sequence[str] | None = None,
+    deadline: float | None = None,
 ) -> FeasibleSet:
     """The problem's own limits for a case, tightened by the request's `bounds` and `constraints`.
 
@@ -52,9 +54,10 @@ def feasible_set(
         allowed = _tightened(allowed, problem, bounds)
     if constraints is None and not problem.constraints:
         return allowed
-    extra = [] if constraints is None else _request_constraints(problem, constraints)
+    extra = [] if constraints is None else _request_constraints(problem, constraints, deadline)
     rows, lower, upper = [], [], []
     for index, constraint in enumerate((*problem._parsed_constraints, *extra)):
+        check_deadline(deadline)
         try:
             *row, constant = _coefficients(constraint, numbers, len(problem.decisions))
             least = -math.inf if constraint.relation == "<=" else -constant
@@ -124,13 +127,14 @@ def _tightened(box: FeasibleSet, problem: Problem, bounds: object) -> FeasibleSe
     return replace(box, low=low, high=high)
 
 
-def _request_constraints(problem: Problem, texts: object) -> list[Constraint]:
+def _request_constraints(problem: Problem, texts: object, deadline: float | None) -> list[Constraint]:
     if isinstance(texts, str) or not isinstance(texts, Sequence):
         raise InputError("'constraints' must be a list of formulas.", field="constraints")
     if len(texts) > MAX_CONSTRAINTS:
         raise LimitError(f"There are {len(texts):,} constraints; the limit is {MAX_CONSTRAINTS}.", field="constraints")
     parsed = []
     for index, text in enumerate(texts):
+        check_deadline(deadline)
         field = f"constraints[{index}]"
         if not isinstance(text, str):
             raise InputError(f"'{field}' must be a formula, as text.", field=field)

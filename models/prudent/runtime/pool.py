@@ -86,9 +86,15 @@ def map_ordered(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     return [results[index] for index in range(len(items))]
 
 
+class Deadline(float):
+    """One that another thread can bring forward to now, by setting `abandoned`, when nobody wants the answer."""
+
+    abandoned = False
+
+
 def check_deadline(deadline: float | None) -> None:
     """`deadline` is an instant of `time.monotonic`."""
-    if deadline is not None and time.monotonic() > deadline:
+    if deadline is not None and (time.monotonic() > deadline or getattr(deadline, "abandoned", False)):
         raise DeadlineError("The time allowed for this request ran out.")
 
 
