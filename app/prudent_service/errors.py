@@ -40,9 +40,19 @@ class UnauthorizedError(PrudentError):
 
 
 class ForbiddenError(PrudentError):
-    """The key's scope does not allow this."""
+    """The key's scope or models do not allow this, or the request comes from a foreign site."""
 
     code = "forbidden"
+
+
+class RateLimitError(PrudentError):
+    """The key has used up its requests, and has another in `retry_after` seconds."""
+
+    code = "rate_limited"
+
+    def __init__(self, message: str, *, retry_after: int) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
 
 
 class BodyTooLargeError(PrudentError):

@@ -6,12 +6,22 @@ import ipaddress
 from functools import cached_property
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, PositiveInt, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import BeforeValidator, Field, PositiveInt, StringConstraints, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from prudent_service.errors import SettingsError
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
+HostName = Annotated[str, StringConstraints(pattern=r"^(\*|[a-z0-9._-]+)$")]
+Origin = Annotated[str, StringConstraints(pattern=r"^(\*|[a-z][a-z0-9+.-]*://[^/*\s]+)$")]
+_EXAMPLES = {
+    "allowed_hosts": "api,prudent.example.org",
+    "cors_origins": "https://shop.example.org,http://localhost:3000",
+}
+
+
+def _split(value: object) -> object:
+    return [part.rstrip("/") for part in value.lower().replace(",", " ").split()] if isinstance(value, str) else value
 
 
 class Settings(BaseSettings):
@@ -25,7 +35,11 @@ class Settings(BaseSettings):
     workers: PositiveInt = 1
     threads: PositiveInt | None = None
     open: bool = False
+    allowed_hosts: Annotated[tuple[HostName, ...], NoDecode, BeforeValidator(_split)] = ()
+    cors_origins: Annotated[tuple[Origin, ...], NoDecode, BeforeValidator(_split)] = ()
+    stale_keys_seconds: float = Field(default=300, ge=10, allow_inf_nan=False)
     audit: bool = False
+    traces: bool = False
     deadline_seconds: Seconds = 10
     batch_deadline_seconds: Seconds = 120
     queue_size: PositiveInt = 128
@@ -47,4 +61,6 @@ def read_settings() -> Settings:
         return Settings()
     except ValidationError as error:
         first = error.errors()[0]
-        raise SettingsError(f"PRUDENT_{str(first['loc'][0]).upper()} is wrong. {first['msg']}.") from None
+        name = str(first["loc"][0])
+        advice = f"It looks like {_EXAMPLES[name]}" if name in _EXAMPLES else first["msg"]
+        raise SettingsError(f"PRUDENT_{name.upper()} is wrong. {advice}.") from None

@@ -60,13 +60,13 @@ def store(url, *policies):
     return url
 
 
-def new_key(url, scope="prescribe"):
+def new_key(url, scope="prescribe", **limits):
     """The header that presents a new API key."""
     from prudent_service.registry.keys import create_key
     from prudent_service.registry.schema import open_registry
 
     with open_registry(url) as database:
-        return {"Authorization": f"Bearer {create_key(database, scope, scope)[1]}"}
+        return {"Authorization": f"Bearer {create_key(database, scope, scope, **limits)[1]}"}
 
 
 def free_port():
@@ -193,3 +193,18 @@ class Traffic:
                 except httpx.TransportError as error:
                     self.failures.append(error)
                     return
+
+
+def stop_in_mid_request(server, asked, key, ending=signal.SIGTERM):
+    """The reply to a request whose body is sent only once the server has stopped listening."""
+    body = json.dumps(asked).encode()
+    headers = {"Host": HOST, "Expect": "100-continue", "Content-Length": len(body), **key}
+    lines = ["POST /prescribe HTTP/1.1", *(f"{name}: {value}" for name, value in headers.items()), "", ""]
+    with socket.create_connection((HOST, server.port), PATIENCE) as connection, connection.makefile("rb") as replies:
+        connection.sendall("\r\n".join(lines).encode())
+        assert replies.readline().startswith(b"HTTP/1.1 100")
+        replies.readline()
+        server.process.send_signal(ending)
+        wait_until(lambda: not is_listening(server.port), "the port to close", 60)
+        connection.sendall(body)
+        return replies.read()

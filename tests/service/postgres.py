@@ -7,11 +7,12 @@ import shutil
 import signal
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
 
-from tests.service.harness import HOST, PATIENCE, free_port, wait_until
+from tests.service.harness import HOST, PATIENCE, free_port, is_listening, wait_until
 
 NOBODY = 65534
 
@@ -24,8 +25,12 @@ def find_programs():
 
 
 class Postgres:
-    def __init__(self, programs):
-        self.bin = programs
+    """`files` are put in its data folder, by name, and `settings` are the server's."""
+
+    def __init__(self, programs, files=None, **settings):
+        self.bin, self._files = programs, files or {}
+        # With fsync off a commit still outlives every process; only the machine's own crash could lose it.
+        self._settings = [f"--{name}={value}" for name, value in ({"fsync": "off"} | settings).items()]
         self.port = free_port()
         self.password = secrets.token_hex(8)
         self._names = (f"registry_{number}" for number in itertools.count())
@@ -41,6 +46,11 @@ class Postgres:
         options = "--username postgres --pwfile password --auth scram-sha-256 --encoding UTF8 --no-locale --no-sync"
         made = self._launch("initdb", *options.split())
         assert made.wait(PATIENCE) == 0, self._log()
+        for name, content in self._files.items():
+            file = self._folder / "data" / name
+            file.write_bytes(content)
+            file.chmod(0o600)
+            os.chown(file, file.parent.stat().st_uid, -1)
         self.start()
         return self
 
@@ -49,8 +59,7 @@ class Postgres:
         shutil.rmtree(self._folder)
 
     def start(self):
-        # With fsync off a commit still outlives every process; only the machine's own crash could lose it.
-        self._process = self._launch("postgres", "-h", HOST, "-p", str(self.port), "-k", "", "-c", "fsync=off")
+        self._process = self._launch("postgres", "-h", HOST, "-p", str(self.port), "-k", "", *self._settings)
         wait_until(self._accepts, "PostgreSQL to start")
 
     def stop(self):
@@ -88,3 +97,23 @@ class Postgres:
 
     def _log(self):
         return (self._folder / "log").read_text()
+
+
+@contextmanager
+def pgbouncer(program, postgres, url):
+    """The URL of the same database through a pool of one session, lent for a transaction at a time."""
+    port, name = free_port(), url.rpartition("/")[2]
+    with tempfile.TemporaryDirectory(prefix="prudent-pgbouncer-") as folder:
+        Path(folder).chmod(0o755)
+        Path(folder, "pool.ini").write_text(
+            f"[databases]\n{name} = host={HOST} port={postgres.port} user=postgres password={postgres.password}\n"
+            f"[pgbouncer]\nlisten_addr = {HOST}\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
+            "pool_mode = transaction\ndefault_pool_size = 1\n"
+        )
+        account = {"user": NOBODY, "group": NOBODY} if os.geteuid() == 0 else {}
+        with subprocess.Popen([program, "-q", "pool.ini"], cwd=folder, **account) as process:
+            try:
+                wait_until(lambda: process.poll() is not None or is_listening(port), "PgBouncer to start")
+                yield f"postgresql://postgres@{HOST}:{port}/{name}"
+            finally:
+                process.kill()

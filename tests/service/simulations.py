@@ -44,4 +44,4 @@ def assert_problem(response, status, code=None, naming=""):
     assert problem["status"] == status
     assert code in (None, problem["code"]), problem
     assert naming in problem["detail"]
-    assert ("retry-after" in response.headers) == (status == 503)
+    assert ("retry-after" in response.headers) == (status in (429, 503))

@@ -10,14 +10,16 @@ from fastapi import FastAPI
 from fastapi.routing import APIRoute
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import Request
 from starlette.responses import Response
-from starlette.types import Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from prudent_service.api.failures import failure, failure_response
 from prudent_service.api.intake import trace_of
 from prudent_service.api.openapi import describe_api
 from prudent_service.api.operations import OPERATIONS
+from prudent_service.api.supervision import stop_with_supervisor
 from prudent_service.api.tracing import Tracing
 from prudent_service.console import console_routes
 from prudent_service.serving.worker import Worker
@@ -47,7 +49,7 @@ class Shortcut:
     def __init__(self, app: FastAPI, routes: list[DirectRoute], worker: Worker) -> None:
         self.app = app
         self._posts = {
-            worker.settings.root_path + route.path: Tracing(route.serve, worker)
+            worker.settings.root_path + route.path: _wrapped(route.serve, worker)
             for route in routes
             if route.methods == {"POST"}
         }
@@ -60,6 +62,8 @@ class Shortcut:
 def create_app() -> Shortcut:
     """The settings come from the environment, which is all that a new worker process inherits."""
     worker = Worker(read_settings())
+    if worker.settings.workers > 1:
+        stop_with_supervisor()
     app = FastAPIOffline(
         title="Prudent",
         redoc_url=None,
@@ -70,13 +74,27 @@ def create_app() -> Shortcut:
         # FastAPI's own telemetry would export exceptions' messages, which may quote a covariate.
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
-    routes = [DirectRoute(each.path, each.handler, methods=[each.method]) for each in OPERATIONS]
+    routes = [DirectRoute(each.path, each.handler, methods=each.methods) for each in OPERATIONS]
     app.router.routes[:0] = routes  # They are tried in order, so these go before the documentation's.
     app.router.routes += console_routes()
     app.openapi = functools.cache(lambda: describe_api(worker.settings.root_path))  # type: ignore[method-assign]
     app.add_exception_handler(HTTPException, _no_such_route)
-    app.add_middleware(Tracing, worker=worker)
+    app.add_middleware(_wrapped, worker=worker)
     return Shortcut(app, routes, worker)
+
+
+def _wrapped(app: ASGIApp, worker: Worker) -> ASGIApp:
+    """CORS goes outermost, so that a page can read errors too."""
+    traced = Tracing(app, worker)
+    if not worker.settings.cors_origins:
+        return traced
+    return CORSMiddleware(
+        traced,
+        allow_origins=worker.settings.cors_origins,
+        allow_methods=("GET", "POST", "PUT"),
+        allow_headers=("*",),
+        expose_headers=("X-Request-ID", "Retry-After", "Idempotent-Replayed"),
+    )
 
 
 async def _no_such_route(request: Request, error: Exception) -> Response:

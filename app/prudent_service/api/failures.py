@@ -22,11 +22,12 @@ STATUSES: dict[type[PrudentError], int] = {
     errors.NotFoundError: 404,
     ArtifactError: 409,
     errors.BodyTooLargeError: 413,
+    errors.RateLimitError: 429,
     errors.DatabaseError: 503,
     errors.OverloadedError: 503,
     DeadlineError: 503,
 }
-HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
 # A detail may quote a name or a formula from the request, which can be megabytes long.
 MAX_DETAIL = 1000
 
@@ -48,8 +49,9 @@ def failure_of(error: PrudentError) -> dict[str, Any]:
     return failure(STATUSES.get(type(error), 422), error.code, detail, error.field)
 
 
-def failure_response(content: dict[str, Any]) -> Response:
-    return Response(orjson.dumps(content), content["status"], HEADERS.get(content["status"]), MEDIA_TYPE)
+def failure_response(content: dict[str, Any], error: Exception | None = None) -> Response:
+    limited = isinstance(error, errors.RateLimitError) and {"Retry-After": str(error.retry_after)}
+    return Response(orjson.dumps(content), content["status"], limited or HEADERS.get(content["status"]), MEDIA_TYPE)
 
 
 def input_error(error: ValidationError, fields: Iterable[str]) -> InputError:

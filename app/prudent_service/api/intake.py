@@ -5,6 +5,8 @@ from __future__ import annotations
 import asyncio
 import codecs
 import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from typing import TypeVar
 
 from pydantic import ValidationError
@@ -16,7 +18,7 @@ from prudent_service.api.requests import MAX_BODY_BYTES, Body
 from prudent_service.api.tracing import Trace
 from prudent_service.errors import BodyTooLargeError
 from prudent_service.registry.keys import Key
-from prudent_service.serving.access import authorize
+from prudent_service.serving.access import check_key, check_site, identify
 
 BodyT = TypeVar("BodyT", bound=Body)
 
@@ -26,27 +28,39 @@ def trace_of(request: Request) -> Trace:
     return trace
 
 
+@asynccontextmanager
+async def until(deadline: float) -> AsyncIterator[None]:
+    """Whatever the block is waiting for when the deadline passes, it stops waiting."""
+    try:
+        async with asyncio.timeout(deadline - time.monotonic()):
+            yield
+    except TimeoutError:
+        raise DeadlineError("The time allowed for this request ran out.") from None
+
+
 async def admit(trace: Trace, *, admin: bool = False) -> Key | None:
-    key = await authorize(trace.worker.replica, trace.worker.settings, trace.secret, admin=admin)
-    trace.key_id = key.id if key else None
+    worker = trace.worker
+    key = trace.key = await identify(worker.replica, worker.settings, trace.secret)  # so that a refusal's log names it
+    if key:
+        check_key(key, admin=admin)
+        worker.rates.take(key)
+    else:
+        host, origin = trace.headers.get(b"host", b""), trace.headers.get(b"origin")
+        check_site(worker.settings, host.decode("latin-1"), origin.decode("latin-1") if origin else None)
     return key
 
 
-async def read_body(request: Request, deadline: float) -> bytes:
-    """The body, given up on as soon as it is known to be too large or too slow."""
-    declared, size, chunks = trace_of(request).declared_bytes, 0, []
-    try:
-        async with asyncio.timeout(deadline - time.monotonic()):
-            while max(declared, size) <= MAX_BODY_BYTES:
-                message = await request.receive()
-                if message["type"] == "http.disconnect":
-                    raise ClientDisconnect
-                chunks.append(message.get("body", b""))
-                size += len(chunks[-1])
-                if not message.get("more_body") and size <= MAX_BODY_BYTES:
-                    return b"".join(chunks).removeprefix(codecs.BOM_UTF8)
-    except TimeoutError:
-        raise DeadlineError("The deadline passed before the whole body had arrived.") from None
+async def read_body(request: Request) -> bytes:
+    """The body, given up on as soon as it is known to be too large."""
+    declared, size, chunks = int(trace_of(request).headers.get(b"content-length", 0)), 0, []
+    while max(declared, size) <= MAX_BODY_BYTES:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        chunks.append(message.get("body", b""))
+        size += len(chunks[-1])
+        if not message.get("more_body") and size <= MAX_BODY_BYTES:
+            return b"".join(chunks).removeprefix(codecs.BOM_UTF8)
     raise BodyTooLargeError(f"The body is past the limit of {MAX_BODY_BYTES // 10**6} MB. Send smaller batches.")
 
 

@@ -17,12 +17,13 @@ from prudent_service.api.operations import OPERATIONS, Operation
 from prudent_service.registry.catalog import ALIAS_PATTERN
 
 ERRORS = {
-    401: "The API key is absent, unknown or revoked: `unauthorized`.",
-    403: "The key lacks the admin scope: `forbidden`.",
+    401: "The API key is absent, unknown, revoked or expired: `unauthorized`.",
+    403: "The key's scope or models do not allow it: `forbidden`. With no keys: `foreign_host`, `foreign_origin`.",
     404: "No such thing: `unknown_model`, `unknown_prescription`.",
     409: "The stored model cannot be used: `invalid_artifact`, `artifact_too_new`.",
     413: "The body is larger than 10 MB: `limit_exceeded`.",
     422: "The request is wrong, is past a limit or allows no decision. `detail` names the field.",
+    429: "The key's rate limit is used up: `rate_limited`.",
     500: "A fault in Prudent: `internal_error`.",
     503: "Try again: `overloaded`, `deadline_exceeded`, `database_unavailable`, `audit_unavailable`.",
 }
@@ -31,7 +32,11 @@ PARAMETERS: dict[str, tuple[str, dict[str, Any]]] = {
     "name": ("The model's name.", {"examples": ["pricing"]}),
     "alias": ("`live` is the one that a bare name means.", {"examples": ["live"], "pattern": ALIAS_PATTERN}),
     "id": ("The `id` of an answer.", {}),
+    "request_id": ("The X-Request-ID of a reply.", {"examples": ["order-17"]}),
+    "after": ("The `next` of the page before.", {}),
+    "Idempotency-Key": ("Unique to this request. For 24 hours, a retry with it gets the first reply.", {}),
 }
+PLACES = {"request_id": ("query", True), "after": ("query", False), "Idempotency-Key": ("header", False)}
 
 
 class _Schemas(GenerateJsonSchema):
@@ -88,7 +93,9 @@ def _describe_operation(operation: Operation) -> dict[str, Any]:
         "description": inspect.getdoc(operation.handler),
         # The empty alternative: a service on loopback with no keys asks for none.
         "security": [{"key": []}, {}] if 401 in operation.errors else [],
-        "parameters": [_describe_parameter(name) for name in re.findall(r"{(\w+)}", operation.path)],
+        "parameters": [
+            _describe_parameter(name) for name in (*re.findall(r"{(\w+)}", operation.path), *operation.parameters)
+        ],
         "responses": {"200": {"description": "Done.", "content": _content(operation.reply)}}
         | dict(sorted(errors.items())),
     }
@@ -99,7 +106,14 @@ def _describe_operation(operation: Operation) -> dict[str, Any]:
 
 def _describe_parameter(name: str) -> dict[str, Any]:
     meaning, schema = PARAMETERS[name]
-    return {"name": name, "in": "path", "required": True, "description": meaning, "schema": {"type": "string"} | schema}
+    place, required = PLACES.get(name, ("path", True))
+    return {
+        "name": name,
+        "in": place,
+        "required": required,
+        "description": meaning,
+        "schema": {"type": "string"} | schema,
+    }
 
 
 def _describe_error(status: int) -> dict[str, Any]:

@@ -25,31 +25,41 @@ class Operation:
     body: type[BaseModel] | None
     reply: type[BaseModel] | str
     errors: tuple[int, ...]
+    parameters: tuple[str, ...] = ()  # besides those in the path
+
+    @property
+    def methods(self) -> list[str]:
+        """Load balancers probe with HEAD."""
+        return [self.method, "HEAD"] if self.tag == "service" else [self.method]
 
 
-_ON_MODEL = (401, 404, 409, 503)
+_WITH_KEY = (401, 403, 429, 503)
+_ON_MODEL = (*_WITH_KEY, 404, 409)
 _WITH_BODY = (*_ON_MODEL, 413, 422)
+_RETRIED = ("Idempotency-Key",)
 
 # fmt: off
 OPERATIONS = (
     Operation("prescriptions", "POST", "/prescribe", prescribing.prescribe,
-              requests.PrescribeRequest, replies.Prescription, _WITH_BODY),
+              requests.PrescribeRequest, replies.Prescription, _WITH_BODY, _RETRIED),
     Operation("prescriptions", "POST", "/prescribe/batch", prescribing.prescribe_batch,
-              requests.BatchRequest, replies.BatchReply, _WITH_BODY),
+              requests.BatchRequest, replies.BatchReply, _WITH_BODY, _RETRIED),
     Operation("prescriptions", "POST", "/predict", prescribing.predict,
-              requests.PredictRequest, replies.Prescription, _WITH_BODY),
+              requests.PredictRequest, replies.Prescription, _WITH_BODY, _RETRIED),
     Operation("prescriptions", "POST", "/curve", prescribing.curve,
-              requests.CurveRequest, replies.Curve, _WITH_BODY),
+              requests.CurveRequest, replies.Curve, _WITH_BODY, _RETRIED),
     Operation("prescriptions", "GET", "/prescriptions/{id}", managing.get_prescription,
-              None, replies.AuditRecord, (401, 404, 503)),
+              None, replies.AuditRecord, (*_WITH_KEY, 404)),
+    Operation("prescriptions", "GET", "/prescriptions", managing.find_prescriptions,
+              None, replies.AuditRecords, (*_WITH_KEY, 422), ("request_id", "after")),
     Operation("registry", "GET", "/models", managing.list_models,
-              None, replies.ModelList, (401, 503)),
+              None, replies.ModelList, _WITH_KEY),
     Operation("registry", "GET", "/models/{model}", managing.get_model,
               None, replies.ModelDetail, _ON_MODEL),
     Operation("registry", "GET", "/models/{model}/openapi.json", managing.get_model_openapi,
               None, "application/json", _ON_MODEL),
     Operation("registry", "PUT", "/models/{name}/aliases/{alias}", managing.set_alias,
-              requests.AliasRequest, replies.Alias, (*_WITH_BODY, 403)),
+              requests.AliasRequest, replies.Alias, _WITH_BODY),
     Operation("service", "GET", "/health/live", managing.check_liveness, None, replies.Liveness, ()),
     Operation("service", "GET", "/health/ready", managing.check_readiness, None, replies.Readiness, (503,)),
     Operation("service", "GET", "/metrics", managing.get_metrics, None, "text/plain", ()),

@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
+import asyncio
+import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
 from typing import TypeVar
 
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from prudent.errors import DeadlineError
+from prudent.runtime.pool import Deadline
 from prudent_service.api import answers, requests
-from prudent_service.api.intake import admit, parse, read_body, trace_of
+from prudent_service.api.idempotency import attempt_of
+from prudent_service.api.intake import admit, parse, read_body, trace_of, until
 from prudent_service.api.tracing import Trace
+from prudent_service.errors import DatabaseError
 from prudent_service.registry.audit import AuditRecord
+from prudent_service.registry.replies import KeptReply, find_reply, keep_reply
+from prudent_service.serving.access import check_model
+from prudent_service.serving.auditor import answer_withheld
 from prudent_service.serving.metrics import Metrics
 
 AskedT = TypeVar("AskedT", bound=requests.ModelRequest)
 
 # Parsing this much takes about as long as handing it to a thread would.
-PARSE_ON_LOOP_BYTES = 20_000
+SMALL_BYTES = 20_000
 
 
 async def prescribe(request: Request) -> Response:
@@ -43,28 +52,60 @@ async def curve(request: Request) -> Response:
 
 
 async def _answer(request: Request, shape: type[AskedT], work: Callable[[answers.Job, AskedT], bytes]) -> Response:
-    trace = trace_of(request)
+    trace, route = trace_of(request), request.scope["route"].path
     worker = trace.worker
     queue = worker.batches if issubclass(shape, requests.BatchRequest) else worker.singles
-    deadline = trace.started + queue.seconds
-    await admit(trace)
-    queue.check_room()
-    # A place is taken only once the body is in, so that slow senders cannot fill the queue.
-    body = await read_body(request, deadline)
-    places = queue.enter(len(body))
+    deadline = Deadline(trace.started + queue.seconds)
+    places, watching = 0, None
     try:
-        small = len(body) <= PARSE_ON_LOOP_BYTES
-        asked = parse(shape, body) if small else await queue.run(lambda: parse(shape, body), deadline)
-        job = answers.Job(await worker.cache.get(asked.model, deadline), body, deadline, worker.auditor is not None)
-        trace.model = str(job.loaded.stored)
-        reply = await queue.run(lambda: work(job, asked), deadline)
-        route = request.scope["route"].path
-        if worker.auditor and job.audited:
-            await worker.auditor.commit(_audit_records(job, trace, route), queue.seconds)
+        async with until(deadline):
+            key = await admit(trace)
+            queue.check_room()
+            # A place is taken only once the body is in, so that slow senders cannot fill the queue.
+            body = await read_body(request)
+            small = len(body) <= SMALL_BYTES
+            queue = worker.bulky if queue is worker.singles and not small else queue
+            places = queue.enter(len(body))
+            if queue is not worker.singles:  # A small case is over sooner than a watch is worth.
+                watching = asyncio.create_task(_abandon_on_hang_up(request, deadline))
+            attempt = attempt_of(trace, route, body)
+            if attempt and (kept := await worker.query(find_reply, attempt.id)):
+                return attempt.replay(kept)
+            asked = parse(shape, body) if small else await queue.run(lambda: parse(shape, body), deadline)
+            check_model(key, asked.model)
+            job = answers.Job(await worker.cache.get(asked.model, deadline), body, deadline, worker.auditor is not None)
+            trace.model = str(job.loaded.stored)
+            reply = await queue.run(lambda: work(job, asked), deadline)
+        if attempt:
+            ours = attempt.to_keep(job.loaded.stored.name, reply)
+            if (kept := await _keep(trace, ours, _audit_records(job, trace, route), deadline)) is not ours:
+                return attempt.replay(kept)
+        elif worker.auditor and job.audited:
+            await worker.auditor.commit(_audit_records(job, trace, route), deadline - time.monotonic())
+    except DeadlineError:
+        if deadline.abandoned:
+            raise ClientDisconnect from None
+        raise
     finally:
         queue.leave(places)
+        if watching:
+            watching.cancel()
     trace.count_answers = partial(_count, job, worker.metrics, route)
     return Response(reply, media_type="application/json")
+
+
+async def _abandon_on_hang_up(request: Request, deadline: Deadline) -> None:
+    """Once the body has been read, the only message left to come is that the client has gone."""
+    await request.receive()
+    deadline.abandoned = True
+
+
+async def _keep(trace: Trace, reply: KeptReply, records: list[AuditRecord], deadline: float) -> KeptReply:
+    try:
+        async with until(deadline):
+            return await trace.worker.query(keep_reply, reply, records)
+    except (DatabaseError, DeadlineError) as error:
+        raise (answer_withheld() if records else error) from None
 
 
 def _audit_records(job: answers.Job, trace: Trace, route: str) -> list[AuditRecord]:

@@ -141,6 +141,13 @@ class AuditRecord(Answer):
     reply: JsonObject
 
 
+class AuditRecords(BaseModel):
+    """A page of records."""
+
+    records: list[AuditRecord]
+    next: str | None = Field(description="Pass it as `after` for the next page. null on the last.")
+
+
 class Liveness(BaseModel):
     """The worker answers."""
 
@@ -151,3 +158,4 @@ class Readiness(Liveness):
     """The worker can prescribe. With auditing off it can do so while the database is down."""
 
     database: Literal["up", "down"]
+    stale_seconds: float = Field(description="The age of this worker's copy of the registry.")

@@ -15,6 +15,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from prudent.errors import PrudentError
 from prudent_service.api.failures import failure, failure_of, failure_response
 from prudent_service.errors import DatabaseError
+from prudent_service.registry.keys import Key
 from prudent_service.serving.logs import describe_exception
 from prudent_service.serving.worker import Worker
 
@@ -30,13 +31,21 @@ class Trace:
     worker: Worker
     request_id: str
     started: float
-    secret: bytes | None
-    declared_bytes: int
+    headers: dict[bytes, bytes]
     status: int | None = None
     code: str | None = None
-    key_id: str | None = None
+    key: Key | None = None
     model: str | None = None
     count_answers: Callable[[], None] | None = None  # left until the reply has gone
+
+    @property
+    def secret(self) -> bytes | None:
+        scheme, _, token = self.headers.get(b"authorization", b"").partition(b" ")
+        return (token.strip() if scheme.lower() == b"bearer" else self.headers.get(b"x-api-key")) or None
+
+    @property
+    def key_id(self) -> str | None:
+        return self.key.id if self.key else None
 
 
 class Tracing:
@@ -71,15 +80,13 @@ class Tracing:
                 )
             trace.code = content["code"]
             if trace.status is None:
-                await failure_response(content)(scope, receive, send_traced)
+                await failure_response(content, error)(scope, receive, send_traced)
         self._finish(scope, trace)
 
     def _begin(self, headers: dict[bytes, bytes]) -> Trace:
         given = headers.get(b"x-request-id")
         request_id = given.decode() if given and REQUEST_ID.fullmatch(given) else os.urandom(12).hex()
-        scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
-        secret = token.strip() if scheme.lower() == b"bearer" else headers.get(b"x-api-key")
-        return Trace(self._worker, request_id, time.monotonic(), secret or None, int(headers.get(b"content-length", 0)))
+        return Trace(self._worker, request_id, time.monotonic(), headers)
 
     def _finish(self, scope: Scope, trace: Trace) -> None:
         seconds = time.monotonic() - trace.started
@@ -93,16 +100,17 @@ class Tracing:
             trace.count_answers()
         if trace.code:
             metrics.errors(route, trace.code).inc()
-        if status >= 400 or route not in QUIET_ROUTES:
-            self._worker.log.event(
-                logging.WARNING if status >= 500 else logging.INFO,
-                "request",
-                request_id=trace.request_id,
-                method=scope["method"],
-                route=route,
-                status=status,
-                code=trace.code,
-                model=trace.model,
-                key_id=trace.key_id,
-                milliseconds=round(seconds * 1000, 2),
-            )
+        if status < 400 and route in QUIET_ROUTES:
+            return
+        facts = {"request_id": trace.request_id, "code": trace.code, "model": trace.model, "key_id": trace.key_id}
+        if spans := self._worker.spans:
+            facts["trace_id"] = spans.record(trace.headers, scope["method"], route, status, seconds, **facts)
+        self._worker.log.event(
+            logging.WARNING if status >= 500 else logging.INFO,
+            "request",
+            method=scope["method"],
+            route=route,
+            status=status,
+            milliseconds=round(seconds * 1000, 2),
+            **facts,
+        )

@@ -10,6 +10,7 @@ import click
 
 from prudent.errors import PrudentError
 from prudent_service.cli.audit import audit
+from prudent_service.cli.backup import backup, restore
 from prudent_service.cli.demo import demo
 from prudent_service.cli.evaluate import evaluate
 from prudent_service.cli.init import init
@@ -21,7 +22,7 @@ from prudent_service.cli.train import train
 
 
 @click.group(
-    commands=[demo, init, train, prescribe, evaluate, models, keys, audit, migrate, serve],
+    commands=[demo, init, train, prescribe, evaluate, models, keys, audit, backup, restore, migrate, serve],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="prudent")

@@ -73,7 +73,7 @@ def show(model: str, as_json: bool) -> None:
 @click.argument("version", type=click.IntRange(min=1))
 @click.option("--alias", default=LIVE, show_default=True, help="The alias to move, or to create.")
 def promote(name: str, version: int, alias: str) -> None:
-    """Point an alias at a version. This is also the roll-back.
+    """Point an alias at a version.
 
     The version is loaded and checked first. Running services follow within seconds.
     """
@@ -90,15 +90,63 @@ def promote(name: str, version: int, alias: str) -> None:
 
 @models.command()
 @click.argument("name")
+@click.option("--alias", default=LIVE, show_default=True, help="The alias to move back.")
+def rollback(name: str, alias: str) -> None:
+    """Undo an alias's last promotion. Run it again to go further back."""
+    from prudent_service.policies import load_policy
+    from prudent_service.registry.models import roll_back
+    from prudent_service.registry.promotions import version_before
+
+    check_alias(alias)
+    with _located(f"{name}@{alias}") as (database, siblings, current):
+        earlier = version_before(database, siblings, alias)
+        load_policy(database, earlier, check=True)
+        roll_back(database, alias, current, earlier)
+    click.echo(f"{name}@{alias} is now version {earlier.version}; it was version {current.version}.")
+
+
+@models.command()
+@click.argument("name")
+@json_option
+def history(name: str, as_json: bool) -> None:
+    """List who moved the model's aliases, when, from what and to what."""
+    from prudent_service.registry.models import read_catalog
+    from prudent_service.registry.promotions import read_history
+    from prudent_service.registry.schema import open_registry
+
+    with open_registry() as database:
+        moves = read_history(database, name)
+        if not moves:
+            read_catalog(database).find(name)  # which explains a wrong name
+    if as_json:
+        print_json({"name": name, "history": [move._asdict() for move in moves]})
+        return
+    rows = [
+        (f"{when:%Y-%m-%d %H:%M:%S}", alias, action, old or "-", new or "-", who)
+        for alias, action, old, new, when, who in moves
+    ]
+    click.echo(columns(["WHEN (UTC)", "ALIAS", "ACTION", "FROM", "TO", "BY"], rows))
+
+
+@models.command()
+@click.argument("name")
 @click.argument("version", type=click.IntRange(min=1), required=False)
 @click.option("--drop-aliases", is_flag=True, help="Also remove any alias that points at it, other than live.")
-def delete(name: str, version: int | None, drop_aliases: bool) -> None:
+@click.option("--all", "whole", is_flag=True, help="Delete every version and alias of NAME, the live one too.")
+def delete(name: str, version: int | None, drop_aliases: bool, whole: bool) -> None:
     """Delete a version for good: NAME 3, or NAME@3.
 
-    The live version cannot be deleted, and the number is never used again.
+    The live version goes only with --all. A number is never used again.
     """
-    from prudent_service.registry.models import delete_version
+    from prudent_service.registry.models import delete_model, delete_version
 
+    if whole:
+        if version or "@" in name:
+            raise click.UsageError("--all deletes every version, so give it only the model's name.")
+        with _located(name) as (database, _, _):
+            click.echo(f"Deleted {name}, with its {delete_model(database, name):,} versions.")
+        tell("Its audit records remain, until `prudent audit prune`. So do any backups and exports.")
+        return
     with _located(f"{name}@{version}" if version else name) as (database, _, stored):
         delete_version(database, stored, drop_aliases=drop_aliases)
     click.echo(f"Deleted {stored}.")

@@ -10,7 +10,8 @@ import sqlalchemy as sa
 from sqlalchemy.exc import SQLAlchemyError
 
 from prudent.errors import DataError
-from prudent_service.registry.database import cause_of, parse_url
+from prudent_service.registry.database import cause_of
+from prudent_service.registry.urls import parse_url
 
 FRAME_ROWS = 10_000
 READ_ONLY = {"sqlite": "PRAGMA query_only = ON", "postgresql": "SET TRANSACTION READ ONLY"}

@@ -115,9 +115,10 @@ def train(
 
 def store_and_announce(database: Database, policy: Policy, *, promote: bool, as_json: bool) -> Version:
     from prudent_service.policies import store_policy
+    from prudent_service.registry.models import read_catalog
 
     stored = store_policy(database, policy, promote=promote)
-    live = promote or stored.version == 1
+    live = read_catalog(database).find(stored.name).version == stored.version
     description = policy.describe()
     if as_json:
         print_json({"name": stored.name, "version": stored.version, "live": live, **description})

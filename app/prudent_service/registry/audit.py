@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import orjson
 import sqlalchemy as sa
 
 from prudent_service.registry.database import Database
+from prudent_service.registry.keys import Key
 from prudent_service.registry.tables import audit_records
 
 PAGE_ROWS = 1000
@@ -47,19 +48,47 @@ class AuditRecord(NamedTuple):
 
 def append_records(database: Database, records: Sequence[AuditRecord]) -> None:
     with database.write() as connection:
-        connection.execute(audit_records.insert(), [record._asdict() for record in records])
+        insert_records(connection, records)
 
 
-def find_record(database: Database, record_id: str) -> AuditRecord | None:
+def insert_records(connection: sa.Connection, records: Sequence[AuditRecord]) -> None:
+    connection.execute(audit_records.insert(), [record._asdict() for record in records])
+
+
+def find_record(database: Database, record_id: str, reader: Key | None = None) -> AuditRecord | None:
     if not record_id.isalnum():  # PostgreSQL raises on a NUL instead of matching nothing.
         return None
     with database.read() as connection:
-        row = connection.execute(audit_records.select().filter_by(id=record_id)).first()
+        row = connection.execute(_readable_by(reader).filter_by(id=record_id)).first()
     return AuditRecord(*row) if row else None
 
 
+def find_by_request(
+    database: Database, request_id: str, reader: Key | None, after: str, most: int
+) -> list[AuditRecord]:
+    """One request's records that `reader` may read, in the order of their ids, from beyond the id `after`."""
+    query = _readable_by(reader).filter_by(request_id=request_id).where(audit_records.c.id > after)
+    with database.read() as connection:
+        return [AuditRecord(*row) for row in connection.execute(query.order_by(audit_records.c.id).limit(most))]
+
+
+def _readable_by(reader: Key | None) -> sa.Select[*tuple[Any, ...]]:
+    """A record holds covariates, so it is for the key that asked, and for an admin key of its model."""
+    query = audit_records.select()
+    if reader and reader.scope != "admin":
+        query = query.filter_by(key_id=reader.id)
+    if reader and reader.models:
+        query = query.where(audit_records.c.name.in_(reader.models))
+    return query
+
+
 def export_records(
-    database: Database, *, since: datetime | None = None, until: datetime | None = None, name: str | None = None
+    database: Database,
+    *,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    name: str | None = None,
+    request_id: str | None = None,
 ) -> Iterator[AuditRecord]:
     """The records from `since` up to but not including `until`, oldest first."""
     created_at, record_id = audit_records.c.created_at, audit_records.c.id
@@ -70,6 +99,8 @@ def export_records(
         query = query.where(created_at < until)
     if name:
         query = query.filter_by(name=name)
+    if request_id:
+        query = query.filter_by(request_id=request_id)
     page = query
     while True:
         with database.read() as connection:
@@ -80,13 +111,18 @@ def export_records(
         page = query.where(sa.tuple_(created_at, record_id) > (records[-1].created_at, records[-1].id))
 
 
-def prune_records(database: Database, before: datetime) -> int:
-    """Delete the records older than `before`, and count them."""
-    page = sa.select(audit_records.c.id).where(audit_records.c.created_at < before).limit(PAGE_ROWS)
+def prune_records(database: Database, before: datetime, name: str | None = None) -> int:
+    """Delete the records older than `before`, of one model or of all, and count them."""
+    old = audit_records.c.created_at < before
+    return delete_in_pages(database, audit_records, old if name is None else old & (audit_records.c.name == name))
+
+
+def delete_in_pages(database: Database, table: sa.Table, condition: sa.ColumnElement[bool]) -> int:
+    page = sa.select(table.c.id).where(condition).limit(PAGE_ROWS)
     total = 0
     while True:
         with database.write() as connection:
-            deleted = connection.execute(audit_records.delete().where(audit_records.c.id.in_(page))).rowcount
+            deleted = connection.execute(table.delete().where(table.c.id.in_(page))).rowcount
         total += deleted
         if deleted < PAGE_ROWS:
             return total

@@ -9,13 +9,13 @@ from datetime import UTC, datetime
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
 from prudent.errors import ArtifactError
 from prudent_service.errors import ConflictError, NotFoundError
 from prudent_service.registry.catalog import LIVE, Catalog, Model, Version, check_alias, check_name
 from prudent_service.registry.database import Database
-from prudent_service.registry.tables import aliases, artifact_chunks, models, versions
+from prudent_service.registry.promotions import Action, record_move
+from prudent_service.registry.tables import aliases, artifact_chunks, kept_replies, models, versions
 
 # Far below the sizes at which pg_dump and SQLite refuse a value, and cheap to hold in a driver's buffers.
 CHUNK_BYTES = 4 * 2**20
@@ -35,13 +35,13 @@ def read_catalog(database: Database) -> Catalog:
 def add_version(
     database: Database, name: str, artifact: bytes, description: dict[str, Any], *, promote: bool
 ) -> Version:
-    """Store the next version of `name`. It goes live if it is the first, or if `promote`."""
+    """Store the next version of `name`. It goes live if none is, or if `promote`."""
     check_name(name)
     checksum = hashlib.sha256(artifact).hexdigest()
     evaluation = description["evaluation"]
     # The upsert locks the name's row until the commit, so concurrent trainers take turns.
     next_number = (
-        _upsert(database, models)
+        database.upsert(models)
         .values(name=name, last_version=1)
         .on_conflict_do_update(index_elements=["name"], set_={"last_version": models.c.last_version + 1})
     )
@@ -61,8 +61,8 @@ def add_version(
         for position, start in enumerate(range(0, len(artifact), CHUNK_BYTES)):
             chunk = {"position": position, "data": artifact[start : start + CHUNK_BYTES]}
             connection.execute(artifact_chunks.insert(), {**_key(stored), **chunk})
-        if promote or stored.version == 1:
-            _point(database, connection, LIVE, stored)
+        if promote or _target(connection, name, LIVE) is None:
+            _point(database, connection, LIVE, stored, "promote", None)
     return stored
 
 
@@ -87,11 +87,19 @@ def read_artifact(database: Database, stored: Version) -> bytes:
     return artifact
 
 
-def move_alias(database: Database, alias: str, stored: Version) -> None:
+def move_alias(database: Database, alias: str, stored: Version, *, by: str | None = None) -> None:
     check_alias(alias)
     with database.write() as connection:
         _lock(connection, stored)
-        _point(database, connection, alias, stored)
+        _point(database, connection, alias, stored, "promote", by)
+
+
+def roll_back(database: Database, alias: str, current: Version, earlier: Version) -> None:
+    with database.write() as connection:
+        _lock(connection, earlier)
+        if _target(connection, current.name, alias) != current.version:
+            raise ConflictError(f"{current.name}@{alias} has just been moved by someone else, so it was left alone.")
+        _point(database, connection, alias, earlier, "rollback", None)
 
 
 def delete_version(database: Database, stored: Version, *, drop_aliases: bool = False) -> None:
@@ -99,22 +107,35 @@ def delete_version(database: Database, stored: Version, *, drop_aliases: bool = 
         _lock(connection, stored)
         pointing = connection.scalars(sa.select(aliases.c.alias).filter_by(**_key(stored))).all()
         if LIVE in pointing:
-            raise ConflictError(f"{stored} is live and cannot be deleted. Promote another version first.")
+            raise ConflictError(
+                f"{stored} is live and cannot be deleted. Promote another version first, "
+                "or delete the whole model with --all."
+            )
         if pointing and not drop_aliases:
             raise ConflictError(
                 f"Clients may be asking for {stored} as {stored.name}@{pointing[0]}. "
                 "Move that alias first, or pass --drop-aliases."
             )
-        connection.execute(aliases.delete().filter_by(**_key(stored)))
-        connection.execute(versions.delete().filter_by(**_key(stored)))
+        _remove(connection, _key(stored))
+
+
+def delete_model(database: Database, name: str) -> int:
+    """Delete every version and alias, and count the versions. The name keeps its counter and its history."""
+    with database.write() as connection:
+        _lock_name(connection, name)
+        connection.execute(kept_replies.delete().filter_by(name=name))
+        return _remove(connection, {"name": name})
+
+
+def _remove(connection: sa.Connection, which: dict[str, object]) -> int:
+    for row in connection.execute(aliases.select().filter_by(**which).order_by(aliases.c.alias)).all():
+        record_move(connection, row.name, row.alias, "delete", row.version, None, None)
+    connection.execute(aliases.delete().filter_by(**which))
+    return connection.execute(versions.delete().filter_by(**which)).rowcount
 
 
 def _key(stored: Version) -> dict[str, object]:
     return {"name": stored.name, "version": stored.version}
-
-
-def _upsert(database: Database, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
-    return sqlite.insert(table) if database.is_sqlite else postgresql.insert(table)
 
 
 def _require(connection: sa.Connection, stored: Version) -> None:
@@ -122,13 +143,27 @@ def _require(connection: sa.Connection, stored: Version) -> None:
         raise NotFoundError(f"{stored} has just been deleted.", code="unknown_model", field="model")
 
 
+def _lock_name(connection: sa.Connection, name: str) -> None:
+    """Keep promotions and deletions under one name from interleaving."""
+    connection.execute(sa.select(models.c.name).filter_by(name=name).with_for_update())
+
+
 def _lock(connection: sa.Connection, stored: Version) -> None:
-    """Keep a promotion and a deletion under one name from interleaving."""
-    connection.execute(sa.select(models.c.name).filter_by(name=stored.name).with_for_update())
+    _lock_name(connection, stored.name)
     _require(connection, stored)
 
 
-def _point(database: Database, connection: sa.Connection, alias: str, stored: Version) -> None:
+def _target(connection: sa.Connection, name: str, alias: str) -> int | None:
+    version: int | None = connection.scalar(sa.select(aliases.c.version).filter_by(name=name, alias=alias))
+    return version
+
+
+def _point(
+    database: Database, connection: sa.Connection, alias: str, stored: Version, action: Action, by: str | None
+) -> None:
+    if (before := _target(connection, stored.name, alias)) == stored.version:
+        return
     target = {"version": stored.version, "moved_at": datetime.now(UTC)}
-    statement = _upsert(database, aliases).values(name=stored.name, alias=alias, **target)
+    statement = database.upsert(aliases).values(name=stored.name, alias=alias, **target)
     connection.execute(statement.on_conflict_do_update(index_elements=["name", "alias"], set_=target))
+    record_move(connection, stored.name, alias, action, before, stored.version, by)

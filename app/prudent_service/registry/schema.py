@@ -25,7 +25,7 @@ def open_registry(url: str | None = None) -> Iterator[Database]:
     """
     with Database(url or read_settings().database_url) as database:
         with database.read() as connection:
-            revision = _revision(connection)
+            revision = revision_of(connection)
         if revision != SCHEMA_REVISION:
             if revision and revision < SCHEMA_REVISION and not database.is_sqlite:
                 raise DatabaseError(f"The registry at {database} has an older schema. Run `prudent migrate`.")
@@ -35,25 +35,37 @@ def open_registry(url: str | None = None) -> Iterator[Database]:
 
 def migrate(database: Database) -> bool:
     """Apply every pending migration in one transaction, and say whether there was any."""
+    with database.write() as connection:
+        lock_schema(connection)
+        before = revision_of(connection)
+        check_known(database, before)
+        move_schema(connection, before, SCHEMA_REVISION)
+    return before != SCHEMA_REVISION
+
+
+def lock_schema(connection: sa.Connection) -> None:
+    """Wait for any other migration or restore. On SQLite every write does."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(MIGRATION_LOCK)))
+        # While a change waits for a table, every reader of that table waits behind it.
+        connection.exec_driver_sql("SET LOCAL lock_timeout = '30s'")
+
+
+def check_known(database: Database, revision: str | None) -> None:
+    if revision is not None and not any(path.name.partition("_")[0] == revision for path in _migration_files()):
+        raise DatabaseError(
+            f"The database at {database} has schema '{revision}', which this release does not know. "
+            "It belongs to a newer Prudent or to another program: upgrade Prudent, or name another database."
+        )
+
+
+def move_schema(connection: sa.Connection, before: str | None, after: str) -> None:
     from alembic import command
     from alembic.config import Config
-    from alembic.script import ScriptDirectory
 
-    config = Config()
+    config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(migrations_folder()).replace("%", "%%"))
-    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-    with database.write() as connection:
-        if not database.is_sqlite:
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(MIGRATION_LOCK)))
-        before = _revision(connection)
-        if before is not None and before not in known:
-            raise DatabaseError(
-                f"The database at {database} has schema '{before}', which this release does not know. "
-                "It belongs to a newer Prudent or to another program: upgrade Prudent, or name another database."
-            )
-        config.attributes["connection"] = connection
-        command.upgrade(config, "head")
-    return before != SCHEMA_REVISION
+    (command.downgrade if before and before > after else command.upgrade)(config, after)
 
 
 def migrations_folder() -> Path:
@@ -63,7 +75,12 @@ def migrations_folder() -> Path:
     return packaged if packaged.is_dir() else package.parents[1] / "migrations"
 
 
-def _revision(connection: sa.Connection) -> str | None:
+def _migration_files() -> Iterator[Path]:
+    """Each is named after its revision."""
+    return iter(migrations_folder().glob("versions/*_*.py"))
+
+
+def revision_of(connection: sa.Connection) -> str | None:
     if not sa.inspect(connection).has_table("alembic_version"):
         return None
     revision: str | None = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))

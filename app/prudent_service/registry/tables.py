@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 # The newest migration. Knowing it here spares every command the import of Alembic.
-SCHEMA_REVISION = "0001"
+SCHEMA_REVISION = "0002"
 
 
 class UtcTime(sa.TypeDecorator[datetime]):
@@ -76,6 +76,20 @@ aliases = sa.Table(
     sa.ForeignKeyConstraint(["name", "version"], ["versions.name", "versions.version"]),
 )
 
+# No foreign key to versions: the history outlives them. `position` counts the moves under one name.
+promotions = sa.Table(
+    "promotions",
+    metadata,
+    sa.Column("name", sa.String(100), sa.ForeignKey("models.name"), primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    sa.Column("alias", sa.String(40), nullable=False),
+    sa.Column("action", sa.String(20), nullable=False),
+    sa.Column("from_version", sa.Integer),
+    sa.Column("to_version", sa.Integer),
+    sa.Column("moved_at", UtcTime, nullable=False),
+    sa.Column("moved_by", sa.String(200), nullable=False),
+)
+
 # A revoked key keeps its row, so that audit records can still be traced to it.
 api_keys = sa.Table(
     "api_keys",
@@ -86,6 +100,9 @@ api_keys = sa.Table(
     sa.Column("digest", sa.String(64), nullable=False, unique=True),
     sa.Column("created_at", UtcTime, nullable=False),
     sa.Column("revoked_at", UtcTime),
+    sa.Column("expires_at", UtcTime),
+    sa.Column("models", sa.JSON(none_as_null=True)),
+    sa.Column("requests_per_minute", sa.Integer),
 )
 
 # No foreign key to versions: a record must outlive the model that it names.
@@ -102,4 +119,15 @@ audit_records = sa.Table(
     sa.Column("request", sa.Text, nullable=False),
     sa.Column("reply", sa.Text, nullable=False),
     sa.Index(None, "created_at", "id"),
+    sa.Index(None, "request_id", "id"),
+)
+
+kept_replies = sa.Table(
+    "kept_replies",
+    metadata,
+    sa.Column("id", sa.String(64), primary_key=True),
+    sa.Column("created_at", UtcTime, nullable=False, index=True),
+    sa.Column("name", sa.String(100), nullable=False),
+    sa.Column("fingerprint", sa.String(64), nullable=False),
+    sa.Column("reply", sa.LargeBinary, nullable=False),
 )

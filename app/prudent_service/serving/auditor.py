@@ -12,6 +12,10 @@ from prudent_service.registry.database import Database
 from prudent_service.serving.logs import JsonLog, describe_exception
 
 
+def answer_withheld() -> DatabaseError:
+    return DatabaseError("The audit record could not be written, so the answer is withheld.", code="audit_unavailable")
+
+
 class Auditor:
     def __init__(self, database: Database, log: JsonLog) -> None:
         self._database, self._log = database, log
@@ -28,9 +32,7 @@ class Auditor:
         await asyncio.wait([written], timeout=seconds)
         self._waiting.pop(written, None)
         if not (written.done() and written.result()):
-            raise DatabaseError(
-                "The audit record could not be written, so the answer is withheld.", code="audit_unavailable"
-            )
+            raise answer_withheld()
 
     async def _drain(self) -> None:
         while self._waiting:

@@ -19,6 +19,7 @@ from prudent_service.errors import DatabaseError
 
 BACKLOG_LINES = 20_000
 FLUSH_SECONDS = 0.1
+KERNELS = "prudent.kernels"
 
 
 class JsonLog(logging.Handler):
@@ -35,12 +36,14 @@ class JsonLog(logging.Handler):
         root = logging.getLogger()
         root.addHandler(self)
         root.setLevel(logging.WARNING)
+        logging.getLogger(KERNELS).setLevel(logging.INFO)
         logging.captureWarnings(True)
         self._writer.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         logging.getLogger().removeHandler(self)
+        logging.getLogger(KERNELS).setLevel(logging.NOTSET)
         logging.captureWarnings(False)
         self._stopping.set()
         self._writer.join(timeout=2)
@@ -56,7 +59,8 @@ class JsonLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         error = record.exc_info[1] if record.exc_info else None
         details = describe_exception(error) if error else {}
-        self.event(record.levelno, "library", logger=record.name, message=record.getMessage(), **details)
+        event = "compiling" if record.name == KERNELS else "library"
+        self.event(record.levelno, event, logger=record.name, message=record.getMessage(), **details)
 
     def _write_until_stopped(self) -> None:
         reported, stopping = 0, False

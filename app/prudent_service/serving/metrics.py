@@ -6,15 +6,13 @@ import os
 from collections.abc import Callable
 from functools import cache
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
 
 LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30, 120)
 
 
 class Metrics:
-    """Counters and histograms only: they stay right when a worker dies, as a gauge would not."""
-
     def __init__(self) -> None:
         self._registry = CollectorRegistry()
         latency = Histogram(
@@ -32,6 +30,12 @@ class Metrics:
         self.refusals = self._counter("model_refusals", "Attempts to load a bad artifact.", "model", "version")
         self.database_failures = Counter(
             "prudent_database_failures_total", "Failed polls of the registry.", registry=self._registry
+        )
+        self.staleness = Gauge(
+            "prudent_registry_stale_seconds",
+            "The age of the oldest copy of the registry that a worker holds.",
+            registry=self._registry,
+            multiprocess_mode="livemax",
         )
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Callable[..., Counter]:

@@ -3,48 +3,30 @@
 from __future__ import annotations
 
 import asyncio
-import time
-from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
-from queue import SimpleQueue
-from threading import Lock, Thread
-from typing import Any, TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
-from prudent.errors import DeadlineError
+from prudent.runtime.pool import check_deadline
 from prudent_service.errors import OverloadedError
 
 T = TypeVar("T")
-# The work, its deadline and where its result goes. None tells a thread to end.
-Job = tuple[Callable[[], Any], float, asyncio.Future[Any]] | None
 
 # A large body takes several places, which bounds the queue in bytes as well as in requests.
 BYTES_PER_PLACE = 250_000
 
 
 class WorkQueue:
-    """First come, first served, with one time allowance.
-
-    A waiting request needs no timer: all those ahead of it have earlier deadlines, at which they stop.
-    The threads are plain ones, because an executor's two futures would double the cost of the hand-over.
-    """
+    """First come, first served, with one time allowance."""
 
     def __init__(self, name: str, threads: int, places: int, seconds: float) -> None:
         self.seconds = seconds
-        self._threads = [Thread(target=self._serve, name=name, daemon=True) for _ in range(threads)]
-        self._lock = Lock()
-        self._waiting: deque[Job] = deque()
-        self._idle: list[SimpleQueue[Job]] = []  # the inboxes of the threads that have nothing to do
+        self._threads = ThreadPoolExecutor(threads, name)
         self._places = places
         self._taken = 0
 
-    def __enter__(self) -> None:
-        for thread in self._threads:
-            thread.start()
-
-    def __exit__(self, *_: object) -> None:
-        for _thread in self._threads:
-            self._hand_over(None)
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
 
     def check_room(self, body_bytes: int = 0) -> int:
         """The places that such a request needs. An empty queue has room for any."""
@@ -62,43 +44,8 @@ class WorkQueue:
         self._taken -= places
 
     def run(self, work: Callable[[], T], deadline: float) -> asyncio.Future[T]:
-        result: asyncio.Future[T] = asyncio.get_running_loop().create_future()
-        self._hand_over((work, deadline, result))
-        return result
+        def start() -> T:
+            check_deadline(deadline)
+            return work()
 
-    def _hand_over(self, job: Job) -> None:
-        with self._lock:
-            if self._idle:
-                self._idle.pop().put(job)  # to the last that worked, whose core still has the model in its cache
-            else:
-                self._waiting.append(job)
-
-    def _serve(self) -> None:
-        inbox: SimpleQueue[Job] = SimpleQueue()
-        while True:
-            with self._lock:
-                if self._waiting:
-                    inbox.put(self._waiting.popleft())
-                else:
-                    self._idle.append(inbox)
-            if (job := inbox.get()) is None:
-                return
-            _perform(*job)
-            del job  # An idle thread must not keep a request, or an evicted model, alive.
-
-
-def _perform(work: Callable[[], T], deadline: float, result: asyncio.Future[T]) -> None:
-    outcome: tuple[Callable[[Any], None], object]
-    try:
-        if time.monotonic() >= deadline:
-            raise DeadlineError("The deadline passed while the request was waiting its turn.")
-        outcome = result.set_result, work()
-    except Exception as error:
-        outcome = result.set_exception, error
-    with suppress(RuntimeError):  # The loop has closed: the service was told twice to stop.
-        result.get_loop().call_soon_threadsafe(_settle, result, *outcome)
-
-
-def _settle(result: asyncio.Future[Any], setter: Callable[[Any], None], value: object) -> None:
-    if not result.cancelled():
-        setter(value)
+        return asyncio.get_running_loop().run_in_executor(self._threads, start)

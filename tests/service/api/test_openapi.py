@@ -51,7 +51,7 @@ def test_a_model_s_examples_work_and_the_replies_have_exactly_the_declared_field
     def schema_of(message):
         return message["content"].get("application/json", {}).get("schema")
 
-    answer = guarded.client.post("/prescribe", json=ASK_DOSE).json()
+    answered = guarded.client.post("/prescribe", json=ASK_DOSE)
     for path, operations in document["paths"].items():
         ((method, operation),) = operations.items()
         body = None
@@ -59,8 +59,9 @@ def test_a_model_s_examples_work_and_the_replies_have_exactly_the_declared_field
             asked = schema_of(operation["requestBody"])
             (body,) = schemas[asked["$ref"].rpartition("/")[2]]["examples"]
             jsonschema.validate(body, document | asked)
-        filled = path.format(model="dosing", name="dosing", alias="live", id=answer["id"])
-        response = guarded.client.request(method, filled, json=body)
+        filled = path.format(model="dosing", name="dosing", alias="live", id=answered.json()["id"])
+        query = {"request_id": answered.headers["x-request-id"]} if path == "/prescriptions" else None
+        response = guarded.client.request(method, filled, json=body, params=query)
         assert response.status_code == 200, response.text
         if replied := schema_of(operation["responses"]["200"]):
             jsonschema.validate(response.json(), document | replied)

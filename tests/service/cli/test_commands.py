@@ -125,7 +125,16 @@ def test_keys_are_shown_once(cli):
     assert cli("keys", "create", "--if-first").stdout == ""
     cli("keys", "revoke", "till")
     (key,) = json.loads(cli("keys", "list", "--json").stdout)["keys"]
-    assert key.keys() == {"id", "name", "scope", "created_at", "revoked_at"}
+    assert key.keys() == {
+        "id",
+        "name",
+        "scope",
+        "created_at",
+        "revoked_at",
+        "expires_at",
+        "models",
+        "requests_per_minute",
+    }
     assert secret.startswith(f"prudent_{key['id']}_")
     assert re.search(rf"{key['id']} +till +admin .* revoked", cli("keys", "list").stdout)
 
@@ -151,8 +160,10 @@ def test_the_audit_trail_is_exported_and_pruned_by_age(cli, tmp_path):
 def test_serve_explains_a_wrong_setting_and_a_port_in_use(cli, monkeypatch):
     with socket.create_server((HOST, 0)) as taken:
         assert "--port" in cli("serve", "--port", taken.getsockname()[1], status=1).stderr
-    monkeypatch.setenv("PRUDENT_DEADLINE_SECONDS", "soon")
-    assert "PRUDENT_DEADLINE_SECONDS" in cli("serve", status=1).stderr
+    for name, wrong in (("DEADLINE_SECONDS", "soon"), ("CORS_ORIGINS", "shop.example"), ("ALLOWED_HOSTS", "api:80")):
+        with monkeypatch.context() as patch:
+            patch.setenv(f"PRUDENT_{name}", wrong)
+            assert f"PRUDENT_{name}" in cli("serve", status=1).stderr
 
 
 def test_the_manual_names_every_command_option_and_setting():

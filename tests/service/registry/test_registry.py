@@ -146,7 +146,8 @@ def test_audit_records_are_fetched_exported_and_pruned_across_pages(database, mo
     (line,) = records[0].to_json().splitlines()
     assert json.loads(line)["request"] == {"a": 1}
 
-    assert audit.prune_records(database, NOON + timedelta(days=3)) == 9
+    assert audit.prune_records(database, NOON + timedelta(days=3), "b") == 4
+    assert audit.prune_records(database, NOON + timedelta(days=3)) == 5
     assert list(audit.export_records(database)) == records[9:]
 
 

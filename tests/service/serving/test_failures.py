@@ -1,8 +1,6 @@
 """Real processes and a real PostgreSQL, stopped at the worst moment."""
 
 import json
-import signal
-import socket
 import subprocess
 from contextlib import ExitStack
 
@@ -12,15 +10,14 @@ from prudent_service.policies import load_policy
 from prudent_service.registry.models import read_catalog
 from prudent_service.registry.schema import open_registry
 from tests.service.harness import (
-    HOST,
     PATIENCE,
     PRUDENT,
     Server,
     Traffic,
     environment,
-    is_listening,
     new_key,
     run_prudent,
+    stop_in_mid_request,
     store,
     wait_until,
 )
@@ -86,7 +83,7 @@ def test_a_database_restart_is_survived_and_a_stop_finishes_the_request_in_hand(
         client = server.client
 
         def database_is(state):
-            return client.get("/health/ready").json() == {"status": "ok", "database": state}
+            return client.get("/health/ready").json()["database"] == state
 
         with Traffic(server, ASK_PRICE, key) as traffic:
             postgres.stop()
@@ -104,21 +101,6 @@ def test_a_database_restart_is_survived_and_a_stop_finishes_the_request_in_hand(
         assert client.post("/prescribe", json=ASK_DOSE, headers=key).status_code == 200
         assert postgres.password not in server.output()
 
-        assert stop_in_mid_request(server, key).startswith(b"HTTP/1.1 200")
+        assert stop_in_mid_request(server, ASK_PRICE, key).startswith(b"HTTP/1.1 200")
         assert server.process.wait(PATIENCE) == 0
         assert len(server.events("stopped")) == 1
-
-
-def stop_in_mid_request(server, key):
-    """The reply to a request whose body is sent only once the server has stopped listening."""
-    body = json.dumps(ASK_PRICE).encode()
-    headers = {"Host": HOST, "Expect": "100-continue", "Content-Length": len(body), **key}
-    lines = ["POST /prescribe HTTP/1.1", *(f"{name}: {value}" for name, value in headers.items()), "", ""]
-    with socket.create_connection((HOST, server.port), PATIENCE) as connection, connection.makefile("rb") as replies:
-        connection.sendall("\r\n".join(lines).encode())
-        assert replies.readline().startswith(b"HTTP/1.1 100")
-        replies.readline()
-        server.process.send_signal(signal.SIGTERM)
-        wait_until(lambda: not is_listening(server.port), "the port to close")
-        connection.sendall(body)
-        return replies.read()

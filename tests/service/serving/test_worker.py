@@ -6,13 +6,16 @@ import json
 import threading
 import time
 from contextlib import asynccontextmanager
+from datetime import UTC, datetime, timedelta
 
 import httpx
+import numba
 import pytest
 import sqlalchemy as sa
 
 from prudent import Policy
 from prudent.policy import to_bytes
+from prudent.runtime.compiled import kernel
 from prudent.storage import artifact
 from prudent_service.api import server as serving
 from prudent_service.api.app import create_app
@@ -105,6 +108,52 @@ async def test_a_full_queue_sheds_load_while_probes_and_the_other_queue_answer(s
         assert await version_answering(client) == 1
 
 
+async def test_bulky_requests_hold_up_no_ordinary_one(serve, monkeypatch):
+    async with serve(threads=2) as client:
+        release, calls = hold_up(monkeypatch, "curve")
+        asked = ASK_PRICE | {"along": "price_small", "constraints": ["price_small <= 9" + " " * 9000] * 3}
+        pending = [asyncio.create_task(client.post("/curve", json=asked)) for _ in range(2)]
+        try:
+            await until(lambda: len(calls) == 2)
+            assert await asyncio.wait_for(version_answering(client), 60) == 1
+        finally:
+            release.set()
+        assert [response.status_code for response in await asyncio.gather(*pending)] == [200, 200]
+
+
+async def test_a_request_is_refused_at_its_deadline_even_if_no_thread_comes_free(serve, monkeypatch):
+    async with serve(threads=2, deadline_seconds=0.2) as client:
+        release, _ = hold_up(monkeypatch, "prescribe")
+        try:
+            pending = asyncio.gather(*(client.post("/prescribe", json=ASK_PRICE) for _ in range(3)))
+            for response in await asyncio.wait_for(pending, 60):
+                assert_problem(response, 503, "deadline_exceeded")
+        finally:
+            release.set()
+
+
+async def test_a_kept_reply_outlives_a_restart_and_goes_after_a_day(serve, database):
+    async def answer_id(client):
+        return (await client.post("/prescribe", json=ASK_PRICE, headers={"Idempotency-Key": "a"})).json()["id"]
+
+    async with serve() as client:
+        first = await answer_id(client)
+    async with serve() as client:
+        assert await answer_id(client) == first
+    with database.write() as connection:
+        connection.execute(tables.kept_replies.update(), {"created_at": datetime.now(UTC) - timedelta(hours=25)})
+    async with serve() as client, asyncio.timeout(60):
+        while await answer_id(client) == first:
+            await asyncio.sleep(0.01)
+
+
+async def test_a_compilation_reaches_the_log(serve, capfd, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    async with serve():
+        assert kernel(lambda x: x + 1)(1) == 2
+    assert any("<lambda>" in line["message"] for line in logged(capfd, "compiling"))
+
+
 async def test_a_deadline_stops_work_under_way_and_work_still_queued_never_starts(serve, monkeypatch):
     async with serve(batch_deadline_seconds=1) as client:
         release, calls = hold_up(monkeypatch, "prescribe_many")
@@ -179,7 +228,8 @@ async def test_an_answer_that_cannot_be_audited_is_withheld(serve, database):
     async with serve(audit=True) as client:
         rename("audit_records", "elsewhere")
         for route, body in (("/prescribe", ASK_PRICE), ("/prescribe/batch", BATCH)):
-            assert_problem(await client.post(route, json=body), 503, "audit_unavailable")
+            for headers in ({}, {"Idempotency-Key": "a"}):
+                assert_problem(await client.post(route, json=body, headers=headers), 503, "audit_unavailable")
         rename("elsewhere", "audit_records")
         assert await version_answering(client) == 1
 
