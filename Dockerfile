@@ -5,10 +5,11 @@ COPY app app
 COPY migrations migrations
 COPY models models
 RUN python -m venv /opt/prudent \
-    && /opt/prudent/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask]"
+    && /opt/prudent/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask,traces]"
 
 FROM python:3.11-slim-bookworm
-RUN useradd --uid 10001 --create-home prudent
+# Readable by all, so that a container run as another user finds the kernels.
+RUN useradd --uid 10001 --create-home prudent && chmod 755 /home/prudent
 COPY --from=build /opt/prudent /opt/prudent
 ENV PATH=/opt/prudent/bin:$PATH \
     NUMBA_CACHE_DIR=/home/prudent/kernels \

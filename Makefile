@@ -30,16 +30,26 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint ## Check style, types, import directio
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/hadolint Dockerfile
+	@if command -v hadolint >/dev/null; then set -x; hadolint Dockerfile; \
+		else echo "The Dockerfile is NOT linted: put hadolint on the PATH."; fi
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
 
 up: ## Start PostgreSQL and the service in Docker; the first run prints an admin key
 	grep -qs '^POSTGRES_PASSWORD=' .env || { umask 077 && \
 		printf '\nPOSTGRES_PASSWORD=%s\n' "$$(od -An -N24 -tx1 /dev/urandom | tr -d ' \n')" >> .env; }
+	grep -qs '^TRAINER_USER=' .env || printf '\nTRAINER_USER=%s:%s\n' "$$(id -u)" "$$(id -g)" >> .env
 	mkdir -p data
 	docker compose build migrate trainer api
+	docker compose up --detach --wait db
+	@# The volume keeps the password that it was made with. Its local socket asks for none, so a lost .env is no loss.
+	printf '%s\n' '\getenv password POSTGRES_PASSWORD' "ALTER ROLE prudent PASSWORD :'password';" | \
+		docker compose exec -T db psql --quiet --username prudent --set ON_ERROR_STOP=1
 	docker compose run --rm trainer keys create first-admin --scope admin --if-first
 	docker compose up --detach --wait api
+	docker compose ps api
+	@printf '%s\n' '' 'Prudent is running, on the port shown above.' \
+		'To train a model, put problem.toml and history.csv in ./data, and run: docker compose run --rm trainer' \
+		'To draft problem.toml from the table: docker compose run --rm trainer init history.csv --out problem.toml'
 
 pins: $(VENV)/pyvenv.cfg ## Bring constraints.txt in line with pyproject.toml (ARGS=--upgrade for newer versions)
 	$(INSTALL) uv

@@ -2,14 +2,21 @@
 name: prudent
 
 x-registry: &registry
-  PRUDENT_DATABASE_URL: postgresql://prudent@db:5432/prudent
+  PRUDENT_DATABASE_URL: ${PRUDENT_DATABASE_URL:-postgresql://prudent@db:5432/prudent}
   PGPASSWORD: ${POSTGRES_PASSWORD:?run make up, which writes a random one to .env}
+
+x-logging: &logging
+  driver: json-file
+  options:
+    max-size: 20m
+    max-file: "5"
 
 x-prudent: &prudent
   build: .
   init: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+  logging: *logging
   environment: *registry
   depends_on:
     migrate:
@@ -19,6 +26,7 @@ services:
   db:
     image: postgres:16-bookworm
     restart: unless-stopped
+    logging: *logging
     environment:
       POSTGRES_USER: prudent
       POSTGRES_DB: prudent
@@ -45,9 +53,11 @@ services:
     <<: *prudent
     profiles: [jobs]
     command: [train, problem.toml, --data, history.csv]
+    # `make up` names you here, so that reports and backups can be written to ./data, and are yours.
+    user: ${TRAINER_USER:-10001}
     working_dir: /data
     volumes:
-      - ./data:/data:ro
+      - ./data:/data
     healthcheck:
       disable: true
 
@@ -59,8 +69,13 @@ services:
     stop_grace_period: 130s
     # Any PRUDENT_* setting can be added to .env.
     env_file: .env
+    environment:
+      <<: *registry
+      # The container's own address. PUBLISH chooses the machine's.
+      PRUDENT_HOST: 0.0.0.0
+      PRUDENT_PORT: ${PRUDENT_PORT:-8000}
     ports:
-      - ${PUBLISH:-127.0.0.1:8000}:8000
+      - ${PUBLISH:-127.0.0.1:${PRUDENT_PORT:-8000}}:${PRUDENT_PORT:-8000}
 
 volumes:
   registry:

@@ -1,6 +1,7 @@
 """Runs the commands of `make up` and docker-compose.yml on this machine, against a real PostgreSQL.
 
-No container is built or started: a stand-in for `docker` only records what `make up` asks of it.
+No container is built or started: a stand-in for `docker` only records what `make up` asks of it. Compose's own
+program, which needs no engine for that, works out the services' settings.
 """
 
 import json
@@ -9,6 +10,7 @@ import re
 import shutil
 import sys
 
+import pytest
 import yaml
 
 from tests.service.harness import HOST, PRUDENT, ROOT, Server, environment, run
@@ -27,12 +29,42 @@ def make_up(folder):
     """The password that it leaves in .env, and the arguments of each `docker compose` that it runs."""
     folder.mkdir(exist_ok=True)
     shutil.copy(ROOT / "Makefile", folder)
-    (folder / "docker").write_text('#!/bin/sh\nshift; echo "$@" >> calls\n')
+    (folder / "docker").write_text('#!/bin/sh\nshift; echo "$@" >> calls\n[ "$1" != exec ] || cat > typed\n')
     (folder / "docker").chmod(0o755)
     assert os.access(folder / "docker", os.X_OK)  # or the real one would run
-    run("make", "up", cwd=folder, env={"PATH": f"{folder}:{os.environ['PATH']}"})
+    done = run("make", "--silent", "up", cwd=folder, env={"PATH": f"{folder}:{os.environ['PATH']}"})
+    assert "docker compose run --rm trainer" in done.stdout  # the next step
     (password,) = re.findall("^POSTGRES_PASSWORD=(.*)$", (folder / ".env").read_text(), flags=re.MULTILINE)
     return password, [line.split() for line in (folder / "calls").read_text().splitlines()]
+
+
+def services_in(folder):
+    """As Compose reads them, with the folder's .env."""
+    program = shutil.which("docker-compose", path=f"/usr/libexec/docker/cli-plugins:{os.environ['PATH']}")
+    if not program or run(program, "version", "--short").stdout.startswith("1."):
+        pytest.skip("needs docker-compose 2 or newer, which conda-forge has")
+    shutil.copy(ROOT / "docker-compose.yml", folder)
+    resolved = run(program, "--profile", "jobs", "config", cwd=folder, env={"HOME": str(folder)})
+    return yaml.safe_load(resolved.stdout)["services"]
+
+
+def test_the_trainer_can_write_its_reports_and_logs_are_bounded(tmp_path):
+    make_up(tmp_path)
+    services = services_in(tmp_path)
+    assert not services["trainer"]["volumes"][0].get("read_only")
+    assert services["trainer"]["user"] == f"{(tmp_path / 'data').stat().st_uid}:{os.getgid()}"
+    assert all(service["logging"]["options"].keys() == {"max-size", "max-file"} for service in services.values())
+
+
+def test_dot_env_sets_the_database_and_the_port(tmp_path):
+    (tmp_path / ".env").write_text("PRUDENT_DATABASE_URL=postgresql://me@127.0.0.1/mine\nPRUDENT_PORT=9000\n")
+    make_up(tmp_path)
+    services = services_in(tmp_path)
+    for name in ("migrate", "trainer", "api"):
+        assert services[name]["environment"]["PRUDENT_DATABASE_URL"] == "postgresql://me@127.0.0.1/mine"
+    (port,) = services["api"]["ports"]
+    assert (port["host_ip"], port["published"], port["target"]) == (HOST, "9000", 9000)
+    assert services["api"]["environment"]["PRUDENT_PORT"] == "9000"
 
 
 def test_each_installation_gets_a_password_of_its_own_and_keeps_it(tmp_path):
@@ -46,12 +78,16 @@ def test_each_installation_gets_a_password_of_its_own_and_keeps_it(tmp_path):
 
 def test_the_services_migrate_train_and_serve(tmp_path, postgres):
     password, calls = make_up(tmp_path)
-    services = yaml.safe_load(re.sub(r"\${POSTGRES_PASSWORD:\?.*}", f'"{password}"', COMPOSE))["services"]
+    services = services_in(tmp_path)
     db = services["db"]["environment"]
     postgres.execute(
-        f"CREATE ROLE {db['POSTGRES_USER']} LOGIN PASSWORD '{db['POSTGRES_PASSWORD']}'",
+        f"CREATE ROLE {db['POSTGRES_USER']} LOGIN PASSWORD 'from a lost .env'",
         f"CREATE DATABASE {db['POSTGRES_DB']} OWNER {db['POSTGRES_USER']}",
     )
+    assert db["POSTGRES_PASSWORD"] == password
+    (reset,) = [call[3:] for call in calls if call[:3] == ["exec", "-T", "db"]]
+    socket = {"PGHOST": HOST, "PGPORT": str(postgres.port), "PGPASSWORD": "from a lost .env"}  # The image's needs none.
+    run(postgres.bin / reset[0], *reset[1:], env=db | socket, input=(tmp_path / "typed").read_text())
     _, ready, *options = services["db"]["healthcheck"]["test"]
     run(postgres.bin / ready, *options, "--port", postgres.port)
 
