@@ -38,8 +38,8 @@ def backup(file: Path) -> None:
         rows = write_backup(database, draft)
         draft.replace(target)
     click.echo(
-        f"Backed up {rows['versions']:,} versions, {rows['api_keys']:,} keys and {rows['audit_records']:,} "
-        f"audit records from {database} to {file}."
+        f"Backed up {database} to {file}. Versions: {rows['versions']:,}. Keys: {rows['api_keys']:,}. "
+        f"Audit records: {rows['audit_records']:,}."
     )
 
 
@@ -63,7 +63,10 @@ def restore(file: Path, replace: bool) -> None:
     if any(revived for *_, revived in restored.keys):
         tell("Warning: a key from the backup works again, even if it was revoked since. `prudent keys revoke` ends it.")
     if restored.revision != SCHEMA_REVISION:
-        tell("The registry has an earlier release's schema. Start that release, or run `prudent migrate` for this one.")
+        tell(
+            "The registry has an earlier release's schema, and any key with limits that it cannot hold is revoked. "
+            "Start that release, or run `prudent migrate` for this one."
+        )
 
 
 def _registry_other_than(file: Path, *, create: bool) -> Database:

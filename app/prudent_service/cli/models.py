@@ -144,7 +144,7 @@ def delete(name: str, version: int | None, drop_aliases: bool, whole: bool) -> N
         if version or "@" in name:
             raise click.UsageError("--all deletes every version, so give it only the model's name.")
         with _located(name) as (database, _, _):
-            click.echo(f"Deleted {name}, with its {delete_model(database, name):,} versions.")
+            click.echo(f"Deleted {name}. Versions: {delete_model(database, name):,}.")
         tell("Its audit records remain, until `prudent audit prune`. So do any backups and exports.")
         return
     with _located(f"{name}@{version}" if version else name) as (database, _, stored):

@@ -17,7 +17,8 @@ def parse_url(text: str, source: str) -> sa.URL:
     """A SQLAlchemy URL, with plain PostgreSQL addresses sent to the driver that we ship."""
     # SQLAlchemy ends a password at its first @, and would show the rest as the host.
     if login := _LOGIN.fullmatch(text):
-        if "@" in re.sub(r"[?&]\w+=[^&]*", "", login["after"]):
+        place, _, query = login["after"].partition("?")
+        if "@" in place or "@" in (re.sub(r"\w+=[^&]*", "", query) if "/" in place else query):
             raise SettingsError(f"{source} is ambiguous. In a password or a database's name, write @ as %40.")
         text = f"{login['before']}{login['password'].replace('@', '%40')}@{login['after']}"
     try:

@@ -37,7 +37,7 @@ class RateLimits:
         if not key.requests_per_minute:
             return
         now, gap = time.monotonic(), MINUTE / key.requests_per_minute
-        values = {"id": key.id, "now": now, "gap": gap, "latest": now + MINUTE - gap}
+        values = {"id": key.id, "now": now, "gap": gap, "latest": now + (MINUTE - gap)}
         try:
             if self._buckets.execute(_TAKE, values).rowcount:
                 return

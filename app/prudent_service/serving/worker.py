@@ -8,7 +8,7 @@ import logging
 import os
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 from typing import TypeVar
 
 from prudent.prescribing.warmup import warm_up
@@ -60,10 +60,7 @@ class Worker:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Kernels and live models are loaded before the port opens, so no request waits for either."""
-        with self.log, self.database, self._polled, ExitStack() as parts:
-            for part in (self.spans, self.rates, self.singles, self.bulky, self.batches):
-                if part:
-                    parts.callback(part.close)
+        with self.log, self.database, self._polled, closing(self.rates), self.singles, self.bulky, self.batches:
             self.log.event(logging.INFO, "starting", pid=os.getpid(), message="A first start takes a minute or two.")
             pool.configure(self.threads)
             await asyncio.to_thread(warm_up)
@@ -81,6 +78,8 @@ class Worker:
             finally:
                 following.cancel()
                 pruning.cancel()
+                if self.spans:
+                    self.spans.close()
                 self.log.event(logging.INFO, "stopped", pid=os.getpid())
 
     def _log_registry(self) -> None:

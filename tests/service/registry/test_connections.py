@@ -38,13 +38,13 @@ def test_verify_full_trusts_the_machine_s_authorities_and_no_other(postgres, cli
 
 
 def test_a_password_with_an_at_sign_works_and_is_never_shown(postgres, cli, monkeypatch):
-    # The password's tail is this server's own address, so that even a misreading of it stays on loopback.
-    password = f"first@{HOST}"
-    postgres.execute(f"CREATE ROLE awkward LOGIN PASSWORD '{password}'", "CREATE DATABASE awkward OWNER awkward")
+    postgres.execute("CREATE ROLE awkward LOGIN PASSWORD 'head@tail'", "CREATE DATABASE awkward OWNER awkward")
     place = f"{HOST}:{postgres.port}/awkward"
-    monkeypatch.setenv("PRUDENT_DATABASE_URL", f"postgresql://awkward:{password}@{place}?application_name=a@b")
+    monkeypatch.setenv("PGHOSTADDR", HOST)  # so that even a misread host is never looked up
+    monkeypatch.setenv("PRUDENT_DATABASE_URL", f"postgresql://awkward:head@tail@{place}?application_name=a@b")
     assert f"awkward:***@{place}" in cli("migrate").stdout
-    monkeypatch.setenv("PRUDENT_DATABASE_URL", f"postgresql://awkward:{password}:{postgres.port}/tail@{place}")
-    refusal = cli("migrate", status=1).stderr
-    assert "%40" in refusal
-    assert "tail" not in refusal
+    for ambiguous in ("head@tail/more", "head@tail?more=1"):
+        monkeypatch.setenv("PRUDENT_DATABASE_URL", f"postgresql://awkward:{ambiguous}@{place}")
+        refusal = cli("migrate", status=1).stderr
+        assert "%40" in refusal
+        assert "tail" not in refusal

@@ -46,7 +46,7 @@ def test_a_whole_model_can_be_deleted_and_its_name_used_again(cli, url, pricing,
     store(url, pricing, pricing, dosing)
     cli("models", "export", "pricing", "exported")
     cli("models", "delete", "pricing", 1, "--all", status=2)
-    assert "2 versions" in cli("models", "delete", "pricing", "--all").stdout
+    assert "Versions: 2" in cli("models", "delete", "pricing", "--all").stdout
     assert [model["name"] for model in json.loads(cli("models", "list", "--json").stdout)["models"]] == ["dosing"]
     assert "delete" in cli("models", "history", "pricing").stdout
     assert "pricing@3, which is live" in cli("models", "import", "exported").stdout
