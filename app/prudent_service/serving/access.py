@@ -39,7 +39,7 @@ async def identify(replica: Replica, settings: Settings, secret: bytes | None) -
     if digest not in replica.keys:
         await replica.catch_up()  # It may have been made a moment ago.
     if digest not in replica.keys:
-        raise UnauthorizedError("The API key is unknown.")
+        raise UnauthorizedError("The API key is unknown or has been revoked.")
     return replica.keys[digest]
 
 

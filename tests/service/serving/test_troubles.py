@@ -22,6 +22,7 @@ def long_constraints(count, tag):
     return [f"price_small{'+1-1' * 2490}<={tag}{number:03}" for number in range(count)]
 
 
+@pytest.mark.ci  # It has to wait out the real timeouts.
 def test_a_lock_holds_up_no_revocation_and_stale_keys_are_honoured_only_for_a_time(postgres_url, pricing):
     leaked, other = new_key(store(postgres_url, pricing)), new_key(postgres_url, "admin")
     with (
