@@ -1,6 +1,7 @@
 """Numbers as people read them."""
 
 import math
+from typing import Any
 
 
 def figure(value: float) -> str:
@@ -8,3 +9,22 @@ def figure(value: float) -> str:
     if not 1e-4 <= abs(value) < 1e12:
         return f"{value:.3g}"
     return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
+
+
+VERDICTS = {
+    "better": "Better than the past decisions, provided that nothing unrecorded drove both them and the outcomes.",
+    "unproven": "Unproven.",
+    "worse": "WORSE than the past decisions. Do not act on this model.",
+}
+
+
+def robustness_in_words(evaluation: dict[str, Any]) -> str | None:
+    if not evaluation["robustness"]:
+        return None
+    sentence = (
+        f"To erase the gain, an unrecorded factor must explain {evaluation['robustness']:.0%} of what the covariates "
+        "leave unexplained in both decision and outcome."
+    )
+    if strongest := evaluation["strongest_covariate"]:
+        sentence += f" The strongest recorded one, '{strongest['name']}', explains {strongest['strength']:.0%}."
+    return sentence

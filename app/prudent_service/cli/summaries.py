@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from prudent_service.figures import figure
+from prudent_service.figures import VERDICTS, figure, robustness_in_words
 
 WIDTH = 110
 METHODS = {"doubly_robust": "doubly robust", "direct": "from a model of the outcomes alone"}
@@ -29,7 +29,11 @@ def model_summary(description: dict[str, Any]) -> str:
         ("History", f"{description['rows']:,} rows, {len(description['covariates'])} covariates"),
         *(("Column", f"{name}: {reading}") for name, reading in description.get("columns", {}).items()),
         ("Learner", f"{description['learner']}; penalty weights {weights}"),
-        *(_evaluation_facts(evaluation, sense) if evaluation else [("Gain", "not evaluated")]),
+        *(
+            _evaluation_facts(evaluation, sense)
+            if evaluation
+            else [("Gain", "not evaluated"), ("Verdict", VERDICTS["unproven"])]
+        ),
     ]
     return _layout(facts + _warning_facts([*description["warnings"], *(evaluation["warnings"] if evaluation else [])]))
 
@@ -47,18 +51,15 @@ def columns(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def _evaluation_facts(evaluation: dict[str, Any], sense: str) -> list[tuple[str, str]]:
     gain = evaluation["improvement"]
     logged = -evaluation["logged_cost"] if sense == "maximize" else evaluation["logged_cost"]
-    if gain["low"] > 0:
-        verdict = "Better than the past decisions, provided that nothing unrecorded drove both them and the outcomes."
-    elif gain["high"] < 0:
-        verdict = "WORSE than the past decisions. Do not act on this model."
-    else:
-        verdict = "No clear gain: these rows cannot tell this model from the past decisions."
+    share = evaluation["at_limit_share"]
+    at_limit = f"; {share:.0%} stop at the support limit" if share else ""
     interval = f"90% interval {figure(gain['low'])} to {figure(gain['high'])}"
     return [
         ("Gain", f"{figure(gain['estimate'])} a case ({interval}); the objective averaged {figure(logged)}"),
         ("Judged on", f"{evaluation['rows']:,} rows; {METHODS[evaluation['method']]}"),
-        ("Supported", f"{evaluation['supported_share']:.0%} of their prescriptions"),
-        ("Verdict", verdict),
+        ("Supported", f"{evaluation['supported_share']:.0%} of their prescriptions{at_limit}"),
+        ("Verdict", " ".join([VERDICTS[evaluation["verdict"]], *(each["message"] for each in evaluation["reasons"])])),
+        *([("Robustness", sentence)] if (sentence := robustness_in_words(evaluation)) else []),
     ]
 
 

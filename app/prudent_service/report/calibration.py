@@ -1,4 +1,4 @@
-"""What the model predicts for the decisions that were really taken, against what really followed."""
+"""The charts of what the model predicted against what really followed."""
 
 from __future__ import annotations
 
@@ -8,14 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prudent import InputError, Policy, Prescription
-from prudent.problem.cost.shape import Cost
-from prudent.runtime.arrays import Floats
+from prudent.errors import InputError
+from prudent.policy import Policy, calibration_of
+from prudent.prescribing.calibration import Calibration, calibrations
 from prudent_service.report.axis import Axis
 from prudent_service.report.rows import Rows
 
-MOST_GROUPS = 10
-LEAST_GROUP_ROWS = 10
 NORMAL_90 = 1.645
 
 
@@ -28,41 +26,33 @@ class Group(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Calibration:
+class CalibrationChart:
     outcome: str | None  # None for the objective
     axis: Axis
     groups: list[Group]
-    explained: float | None  # R squared; None if nothing varied
+    explained: float | None
     predicted_mean: float
     observed_mean: float
 
 
-def calibrate(policy: Policy, rows: Rows) -> list[Calibration]:
-    """The objective, if single rows have one, then each outcome."""
-    problem, scored = policy.problem, dict[int, Prescription]()
-    for row, (case, taken) in enumerate(zip(rows.cases, rows.history.decisions.tolist(), strict=True)):
+def calibrate(policy: Policy, rows: Rows) -> list[CalibrationChart]:
+    """For the training table, what cross-fitting found."""
+    if rows.in_sample and calibration_of(policy):
+        return list(map(chart_of, calibration_of(policy)))
+    problem, history = policy.problem, rows.history
+    predicted = np.full((len(history), 1 + len(problem.outcomes)), np.nan)
+    for row, (case, taken) in enumerate(zip(rows.cases, history.decisions.tolist(), strict=True)):
         with suppress(InputError):  # The objective has no value there, or the constraints contradict each other.
-            scored[row] = policy.predict(case, dict(zip(problem.decision_names, taken, strict=True)))
-    if len(scored) < LEAST_GROUP_ROWS:
-        return []
-    history, cost, charts = rows.history.take(np.array(list(scored))), Cost.of(problem), []
-    if cost.observable and problem.objective.strip().strip("`") not in problem.outcomes:
-        costs = cost.of_rows(history.decisions, history.outcomes, history.numbers)
-        predicted = np.array([answer.objective.value for answer in scored.values()])
-        charts.append(compare(None, predicted, costs if problem.sense == "minimize" else -costs))
-    for name, observed in zip(problem.outcomes, history.outcomes.T, strict=True):
-        charts.append(
-            compare(name, np.array([answer.predicted_outcomes[name] for answer in scored.values()]), observed)
-        )
-    return charts
+            answer = policy.predict(case, dict(zip(problem.decision_names, taken, strict=True)))
+            predicted[row] = answer.predicted_cost, *answer.predicted_outcomes.values()
+    return list(map(chart_of, calibrations(problem, predicted, history.decisions, history.outcomes, history.numbers)))
 
 
-def compare(outcome: str | None, predicted: Floats, observed: Floats) -> Calibration:
-    errors, count = observed - predicted, min(MOST_GROUPS, len(predicted) // LEAST_GROUP_ROWS)
+def chart_of(found: Calibration) -> CalibrationChart:
     groups = [
-        Group(predicted[rows].mean(), observed[rows].mean(), NORMAL_90 * errors[rows].std(ddof=1) / np.sqrt(len(rows)))
-        for rows in np.array_split(np.argsort(predicted, kind="stable"), count)
+        Group(x, y, NORMAL_90 * error)
+        for x, y, error in zip(found.predicted, found.observed, found.errors, strict=True)
     ]
     ends = [end for each in groups for end in (each.predicted, each.observed - each.reach, each.observed + each.reach)]
-    explained = float(1 - (errors**2).mean() / observed.var()) if np.ptp(observed) else None
-    return Calibration(outcome, Axis.around(*ends, margin=0.07), groups, explained, predicted.mean(), observed.mean())
+    means = float(np.mean(found.predicted)), float(np.mean(found.observed))
+    return CalibrationChart(found.outcome, Axis.around(*ends, margin=0.07), groups, found.explained, *means)

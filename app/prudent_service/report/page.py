@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.resources import files
 from typing import Any
@@ -10,8 +11,9 @@ import jinja2
 import pandas as pd
 
 from prudent import Evaluation, Policy
+from prudent.policy import calibration_of
 from prudent.runtime.workers import Progress
-from prudent_service.figures import figure
+from prudent_service.figures import figure, robustness_in_words
 from prudent_service.report.axis import Axis
 from prudent_service.report.calibration import calibrate
 from prudent_service.report.decisions import compare, map_support
@@ -45,6 +47,8 @@ def render_report(
         problem=problem,
         model=policy.describe(),
         evaluation=evaluation,
+        robustness=evaluation and robustness_in_words(asdict(evaluation)),
+        out_of_fold=bool(rows.in_sample and calibration_of(policy)),
         held_out=evaluation is policy.evaluation,
         judging_warnings=[each for each in evaluation.warnings if each not in policy.warnings] if evaluation else [],
         training_warnings=policy.warnings,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +10,7 @@ from queue import SimpleQueue
 from threading import Lock, Thread
 from typing import Any, TypeVar
 
-from prudent.errors import DeadlineError
+from prudent.runtime.pool import check_deadline
 from prudent_service.errors import OverloadedError
 
 T = TypeVar("T")
@@ -25,8 +24,7 @@ BYTES_PER_PLACE = 250_000
 class WorkQueue:
     """First come, first served, with one time allowance.
 
-    A waiting request needs no timer: all those ahead of it have earlier deadlines, at which they stop.
-    The threads are plain ones, because an executor's two futures would double the cost of the hand-over.
+    The threads are plain ones, because a ThreadPoolExecutor in their place makes a small request 7 to 20% slower.
     """
 
     def __init__(self, name: str, threads: int, places: int, seconds: float) -> None:
@@ -90,8 +88,7 @@ class WorkQueue:
 def _perform(work: Callable[[], T], deadline: float, result: asyncio.Future[T]) -> None:
     outcome: tuple[Callable[[Any], None], object]
     try:
-        if time.monotonic() >= deadline:
-            raise DeadlineError("The deadline passed while the request was waiting its turn.")
+        check_deadline(deadline)
         outcome = result.set_result, work()
     except Exception as error:
         outcome = result.set_exception, error

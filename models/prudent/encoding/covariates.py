@@ -188,6 +188,7 @@ class CategoryCovariate:
     places: list[float]  # of each label, standardised; empty unless the labels are bands
     identifier: bool  # its labels are neither kept nor checked
     style: Style
+    pooled: bool  # labels of a row or two are not kept, so they read as new ones do; every other has a level of its own
 
     @property
     def continuous(self) -> list[bool]:
@@ -210,22 +211,22 @@ class CategoryCovariate:
             return None
         if position is None and self.style.measured and figure_of(cell).readable:
             raise refusal(self.name, "is a number, but was learned as categories. Train again, and give its 'kind'.")
-        if position is None and not self.identifier:
-            message = f"'{self.name}' has a category that the history never had, so it is treated as missing."
+        # A rare label and a new one get the same warning, or a caller could ask who is in the history.
+        if not self.identifier and (position is None or (position >= self.common and not (self.places or self.pooled))):
+            message = f"'{self.name}' has a category that the history had too seldom, or never, to learn its effect."
             notices.append(Notice("unseen_category", self.name, message))
-        elif position is not None and position >= self.common and not self.places:
-            message = f"'{self.name}' has a category too rare in the history to learn its own effect."
-            notices.append(Notice("rare_category", self.name, message))
         return -1 if position is None else position
 
     def features(self, position: int | None) -> list[float]:
+        if position == -1 and self.pooled and self.rare_group is not None:
+            return self._by_group[self.rare_group]
         if position is None or position < 0:
             return self._by_group[self.gap_group] + [0.0] * bool(self.places)
         flags = self._by_group[position if position < self.common else self.rare_group]
         return [*flags, self.places[position]] if self.places else flags
 
     def schema(self) -> dict[str, Any]:
-        categories = self.labels if self.places else self.labels[: self.common]
+        categories = self.labels if self.places or self.pooled else self.labels[: self.common]
         typical = categories[0] if categories else None
         return {"type": "category", "typical": typical, "categories": sorted(categories, key=_natural)}
 

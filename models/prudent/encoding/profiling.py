@@ -50,7 +50,7 @@ def remarks(covariates: list[Covariate]) -> list[Notice]:
         elif isinstance(covariate, CategoryCovariate) and len(covariate.labels) > covariate.common + _LEAST_LEVELS:
             message = (
                 f"'{name}' has {len(covariate.labels):,} categories. The {covariate.common} most frequent are told "
-                "apart, and the rest are treated as one. Columns that describe them would tell the model more."
+                "apart, and the rest are treated as one. The default learner tells them all apart."
             )
             notices.append(Notice("many_categories", name, message))
     if unused:
@@ -133,15 +133,17 @@ def _category(name: str, column: pd.Series[Any], style: Style) -> CategoryCovari
         return len(sizes) - 1
 
     rare_group, gap_group = group(int(counts[common:].sum())), group(gaps)
+    places = _places(labels, counts)
     return CategoryCovariate(
         name=name,
         has_gaps=gaps > 0 or not common,
-        labels=labels,
+        labels=labels if places else labels[: int((counts >= _LEAST_ROWS).sum())],
         common=common,
         shares=[size / sum(sizes) for size in sizes],
         rare_group=rare_group,
         gap_group=gap_group,
-        places=_places(labels, counts),
+        places=places,
+        pooled=not places,
         identifier=identifier,
         style=style,
     )

@@ -71,12 +71,14 @@ class Decider:
         numbers: Mapping[str, float],
         bounds: Bounds | None = None,
         constraints: Sequence[str] | None = None,
+        deadline: float | None = None,
     ) -> Situation:
         model = self.model
         if bounds is None and constraints is None and not self.problem.constraints:
             allowed = self.own_box
         else:
-            allowed = region_of(feasible_set(self.problem, numbers, bounds, constraints), model.center, model.scale)
+            feasible = feasible_set(self.problem, numbers, bounds, constraints, deadline)
+            allowed = region_of(feasible, model.center, model.scale)
         wide = np.concatenate([x, plain])
         propensity = propensity_at(self.support, x, wide, allowed)
         in_cost = np.array([numbers[name] for name in self.cost.covariates], np.float64)

@@ -6,18 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from prudent.encoding.encoder import Encoder
+from prudent.prescribing.calibration import Calibration
 from prudent.prescribing.deciding import Decider
 from prudent.results import Evaluation, Notice, Verdict
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """Rows in groups by what was predicted for them, out of fold, at the decision really taken."""
-
-    name: str  # of an outcome
-    predicted: list[float]
-    observed: list[float]
-    errors: list[float]  # of the observed means
 
 
 @dataclass(frozen=True)

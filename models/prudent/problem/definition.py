@@ -80,7 +80,9 @@ class Problem:
         )
         _check_names(vocabulary)
         measured = (*vocabulary.decisions, *vocabulary.outcomes)
-        rules = read_column_rules({} if columns is None else columns, (*measured, *vocabulary.covariates))
+        time, group = _dependence("time", time, vocabulary), _dependence("group", group, vocabulary)
+        named = (*measured, *vocabulary.covariates, *filter(None, (time, group)))
+        rules = read_column_rules({} if columns is None else columns, named)
         sense, objective, formula = _read_objective(maximize, minimize, vocabulary)
         texts = _texts("constraints", () if constraints is None else constraints)
         parsed = _read_constraints(texts, vocabulary)
@@ -101,8 +103,8 @@ class Problem:
             cost_covariates=tuple(covariate for covariate in vocabulary.covariates if covariate in in_cost),
             formula_covariates=tuple(covariate for covariate in vocabulary.covariates if covariate in in_formulas),
             columns=rules,
-            time=_dependence("time", time, vocabulary),
-            group=_dependence("group", group, vocabulary),
+            time=time,
+            group=group,
             _vocabulary=vocabulary,
             _parsed_constraints=parsed,
         )

@@ -8,7 +8,8 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from prudent.encoding.encoder import Encoder
-from prudent.prescribing.trained import Calibration, Provenance
+from prudent.prescribing.calibration import Calibration
+from prudent.prescribing.trained import Provenance
 from prudent.problem.cost.program import Scenarios
 from prudent.results import Confounder, Evaluation, Interval
 from prudent.runtime.arrays import Flags, Floats
@@ -77,7 +78,7 @@ _EVALUATION = Record(
 _PROVENANCE = Record(
     Provenance, learner=str, settings=dict, min_support=int, rows=int, data_fingerprint=str, misfit=float,
     evaluation=Maybe(_EVALUATION), warnings=NOTICES,
-    calibration=[Record(Calibration, name=str, predicted=[float], observed=[float], errors=[float])],
+    calibration=[Record(Calibration, outcome=Maybe(str), explained=Maybe(float), predicted=[float], observed=[float], errors=[float])],
 )  # fmt: skip
 STORED = Record(
     Stored,

@@ -11,8 +11,9 @@ from prudent.encoding.encoder import Encoder
 from prudent.encoding.layout import Layout
 from prudent.learners.committee.fitting import find_recipe
 from prudent.learners.job import Fitted, Job, Settings
+from prudent.prescribing.calibration import Calibration
 from prudent.prescribing.deciding import Decider
-from prudent.prescribing.trained import Calibration, Provenance, Trained
+from prudent.prescribing.trained import Provenance, Trained
 from prudent.problem.cost.shape import Cost
 from prudent.problem.definition import Problem
 from prudent.results import Notice
@@ -55,6 +56,7 @@ def train(
             support.sample,
         )
         del history
+        notices = [each for each in notices if not (job.learner.own_error and each.code == "many_categories")]
         settings, fitted, penalties = _fit(job, options, support, workers)
         held, remarks = _holds(job, options, encoder, support, fitted)
         notices += remarks

@@ -35,9 +35,9 @@ def prepare(
     problem: Problem, encoder: Encoder, table: pd.DataFrame, history: History, options: Options, workers: Workers
 ) -> Prepared:
     sample, layout, seed = encode_history(problem, encoder, history), Layout.of(encoder), options.seed
-    dependence = read_dependence(table, history, options.holdout_time, options.holdout_group)
+    dependence = read_dependence(problem, table, history, options.holdout_time, options.holdout_group)
     check_learnable(problem, sample, table.index[history.source_rows])
-    rows, notices = distinct_rows(sample, seed), []
+    rows, notices = distinct_rows(sample, seed), list[Notice]()
     if len(rows) < len(sample):
         message = f"{len(sample) - len(rows):,} rows repeat another in every column used, so each counts once."
         notices.append(Notice("repeated_rows", None, message))

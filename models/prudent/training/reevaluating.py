@@ -37,7 +37,7 @@ def evaluate_on(trained: Trained, table: pd.DataFrame, seed: int, progress: Prog
     history = read_history(problem, table, encoder.schema())
     notices, time, group = list(history.notices), settings.get("holdout_time"), settings.get("holdout_group")
     try:  # rows that shared their luck in training do so here too
-        read_dependence(table, history, time, group)
+        read_dependence(problem, table, history, time, group)
     except DataError as error:
         time = group = None
         notices.append(Notice("rows_taken_singly", error.field, f"{error} The interval may be too narrow."))

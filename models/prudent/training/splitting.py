@@ -45,9 +45,11 @@ def encode_history(problem: Problem, encoder: Encoder, history: History) -> Samp
         return Sample.of(x, plain, np.ascontiguousarray(history.decisions), history.outcomes, history.numbers, named)
 
 
-def read_dependence(table: pd.DataFrame, history: History, time: str | None, group: str | None) -> Dependence:
-    blocks = None if time is None else time_blocks(_read_labels(table, history, time, True))
-    groups = None if group is None else _read_labels(table, history, group, False)
+def read_dependence(
+    problem: Problem, table: pd.DataFrame, history: History, time: str | None, group: str | None
+) -> Dependence:
+    blocks = None if time is None else time_blocks(_read_labels(problem, table, history, time, True))
+    groups = None if group is None else _read_labels(problem, table, history, group, False)
     return Dependence(blocks, groups, group in history.covariates)
 
 
@@ -91,10 +93,10 @@ def distinct_rows(sample: Sample, seed: int) -> Ints:
     return kept if 2 * by_chance < len(sample) - len(kept) else np.arange(len(sample))
 
 
-def _read_labels(table: pd.DataFrame, history: History, name: str, time: bool) -> Ints:
+def _read_labels(problem: Problem, table: pd.DataFrame, history: History, name: str, time: bool) -> Ints:
     """Each row's group, or the rank of its time."""
     column = find_column(table, name)
-    values = (read_order(column) if time else read_groups(column))[history.source_rows]
+    values = (read_order(column, problem.columns.get(name)) if time else read_groups(column))[history.source_rows]
     empty = np.isnan(values) if time else values < 0
     if empty.any():
         row = table.index[history.source_rows[empty.argmax()]]

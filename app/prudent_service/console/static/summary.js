@@ -4,19 +4,21 @@ import { byId, html } from "./dom.js";
 import { decimalsOf, figure, fixed } from "./numbers.js";
 
 const MANY = 4;
-const GRAVE = new Set(["outside_support", "worse_than_logged", "outcome_leak"]);
+const GRAVE = new Set(["outside_support", "worse_than_logged", "outcome_leak", "adjusted_to_outcome"]);
 const TITLES = {
+  adjusted_to_outcome: "These records cannot show the effect.",
   at_support_limit: "Limited by the history.",
   constant_decision: "No evidence.",
   determined_decision: "No evidence.",
   few_rows: "Little history.",
+  gain_unproven: "No proven gain.",
+  kept_usual: "Kept as usual.",
   missing_value: "A value is missing.",
   no_benefit: "No clear effect.",
   outcome_leak: "The model may be misled.",
   outside_history: "An unusual case.",
   outside_support: "Not backed by the history.",
-  rare_category: "A rare category.",
-  unseen_category: "A new category.",
+  unseen_category: "A new or rare category.",
   worse_than_logged: "Do not act on this model.",
 };
 
@@ -34,6 +36,8 @@ export function showFacts({ problem, evaluation, ...model }) {
     problem.constraints.length > 0 && ["Constraints", html("code", {}, problem.constraints.join("\n"))],
     ["History", `${fixed(model.rows, 0)} rows; learner ${model.learner}`],
     ["Gain a case", evaluation ? gainInWords(evaluation) : "Not evaluated"],
+    ["Verdict", verdictInWords(evaluation)],
+    evaluation?.robustness > 0 && ["Robustness", robustnessInWords(evaluation)],
     ["Assumes", "The covariates hold everything that drove both the past decisions and their outcomes."],
     model.warnings.length > 0 && ["From training", html("ul", { class: "notes" }, warnings(model.warnings))],
   ];
@@ -70,14 +74,16 @@ function decisions(model, answer) {
   );
 }
 
-function consequences({ objective, usual, predicted_cost, supported }) {
+function consequences({ objective, usual, supported, verdict, gain: { estimate: gain, low, high } }) {
   const maximizes = objective.sense === "maximize";
-  const gain = usual.predicted_cost - predicted_cost;
   const scale = Math.max(Math.abs(objective.low), Math.abs(objective.high));
   const usualValue = figure(maximizes ? -usual.predicted_cost : usual.predicted_cost, scale);
   const differs = usualValue !== figure(objective.value, scale);
   let comparison = "About the same as with the usual decision.";
-  if (differs && gain > 0) comparison = `Predicted to beat the usual decision, which gives ${usualValue}.`;
+  if (differs && gain > 0) {
+    const by = `${figure(gain)} (90% interval ${figure(low)} to ${figure(high)})`;
+    comparison = `Predicted to beat the usual decision, which gives ${usualValue}, by ${by}.`;
+  }
   if (differs && gain < 0) {
     comparison = `The usual decision is predicted to give ${usualValue}, but it breaks a limit or its result is less certain.`;
   }
@@ -92,7 +98,7 @@ function consequences({ objective, usual, predicted_cost, supported }) {
     ),
     html("p", { class: "headline" }, figure(objective.value, scale)),
     html("p", { class: "quiet" }, `90% interval ${figure(objective.low, scale)} to ${figure(objective.high, scale)}`),
-    html("p", { class: (gain > 0 || !differs) && supported ? "note good" : "note" }, comparison),
+    html("p", { class: (gain > 0 || !differs) && supported && verdict === "better" ? "note good" : "note" }, comparison),
   );
 }
 
@@ -126,7 +132,19 @@ function warnings(notices) {
 }
 
 function gainInWords({ improvement: { estimate, low, high }, rows }) {
-  const verdict = low > 0 ? "better than" : high < 0 ? "worse than" : "not clearly different from";
   const interval = `90% interval ${figure(low)} to ${figure(high)}`;
-  return `${figure(estimate)} (${interval}) on ${fixed(rows, 0)} held-out rows: ${verdict} the past decisions.`;
+  return `${figure(estimate)} (${interval}) on ${fixed(rows, 0)} held-out rows.`;
+}
+
+function verdictInWords(evaluation) {
+  const verdict = evaluation?.verdict ?? "unproven";
+  const words = { better: "Better than the past decisions.", unproven: "Unproven.", worse: "Worse than the past decisions." };
+  const reasons = (evaluation?.reasons ?? []).map((reason) => ` ${reason.message}`);
+  return html("span", { "data-verdict": verdict }, html("strong", {}, words[verdict]), reasons);
+}
+
+function robustnessInWords({ robustness, strongest_covariate: strongest }) {
+  const percent = (share) => `${fixed(100 * share, 0)}%`;
+  const needed = `To erase the gain, an unrecorded factor must explain ${percent(robustness)} of what the covariates leave unexplained in both decision and outcome.`;
+  return strongest ? `${needed} The strongest recorded one, ${strongest.name}, explains ${percent(strongest.strength)}.` : needed;
 }

@@ -51,7 +51,7 @@ def _readings(column: pd.Series[Any]) -> Iterator[tuple[str, Ints]]:
         order = read_order(column)
     except DataError:
         order = None
-    if order is not None and (np.isnan(order).any() or ((order % 1).any() and Column(column).kind() != "date")):
+    if order is not None and (np.isnan(order).any() or ((order % 1).any() and Column(column).kind != "date")):
         return
     try:
         labels = read_groups(column) + 1 if order is None else np.unique(order, return_inverse=True)[1]

@@ -35,7 +35,7 @@ class Replay(NamedTuple):
     answered: Flags
     supported: Flags
     at_limit: Flags
-    own: Floats  # (rows, 2 + outcomes): the policy's cost and variance at z, and its outcomes at the logged decision
+    own: Floats  # (rows, 3 + outcomes): the policy's cost and variance at z; its cost and outcomes at the logged one
     costs: Floats  # (rows, points): the judge's, at the logged decision, z, the usual one, then the reference
     means: Floats  # (rows, points, outcomes)
     variances: Floats  # (rows, 2): the judge's, of the cost at z and of the gain
@@ -97,9 +97,9 @@ def _ask(decider: Decider, cases: Sample, row: int) -> tuple[Floats, bool, bool,
         situation = situation_of(decider, cases, row)
         z, _, supported, kept = decider.decide(situation, use_cvxpy=False)
     except InputError:  # the constraints rule this row out
-        return logged, False, False, False, np.full(2 + q, np.nan)
+        return logged, False, False, False, np.full(3 + q, np.nan)
     scores = score(situation.surface, np.array([z, logged]), False)
-    own = np.concatenate([scores[0, [COST, VARIANCE]], scores[1, OUTCOMES : OUTCOMES + q]])
+    own = np.concatenate([scores[0, [COST, VARIANCE]], scores[1, [COST]], scores[1, OUTCOMES : OUTCOMES + q]])
     if not np.isfinite(scores[0]).all():
         return logged, False, False, False, own
     limits = binding_limits(situation.propensity.region, situation.allowed, z) if decider.limited else {}

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from prudent.encoding.sample import some_rows, spread_of
-from prudent.prescribing.trained import Calibration
+from prudent.prescribing.calibration import Calibration, calibrations
 from prudent.problem.cost.shape import Cost
 from prudent.results import Evaluation, Interval, Notice
-from prudent.runtime.arrays import Flags, Floats, Ints
+from prudent.runtime.arrays import Flags, Ints
 from prudent.runtime.streams import Stream, stream
 from prudent.runtime.workers import Workers
 from prudent.training.checks import MIN_ROWS
@@ -27,7 +27,6 @@ from prudent.training.splitting import Dependence
 # Divided by the square of the number of decisions, since searching dominates the time.
 CASE_BUDGET, SEARCHED_CASE_BUDGET = 200_000, 8_000
 MIN_CASES = 400
-CALIBRATION_GROUPS = 10
 # Enough to judge another learner by, at a fraction of the whole committee's cost.
 JUDGE_KINDS = ("quadratic", "linked_quadratic", "boosted", "orthogonal", "linked_orthogonal")
 
@@ -80,7 +79,8 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
         strongest_covariate(sample, setting.sources, rng),
         float(found.at_limit.mean()),
     )
-    return Judgement(evaluation, _misfit(found), _calibration(job.problem.outcomes, sample.y[rows], found.own[:, 2:]))
+    calibration = calibrations(job.problem, found.own[:, 2:], sample.z[rows], sample.y[rows], sample.numbers[rows])
+    return Judgement(evaluation, _misfit(found), calibration)
 
 
 def _on_latest_rows(plan: Plan, dependence: Dependence, cases: Ints) -> Interval | None:
@@ -100,19 +100,6 @@ def _misfit(found: Replay) -> float:
     excess = (found.own[:, 0] - found.costs[:, 1]) ** 2 - found.own[:, 1] - found.variances[:, 0]
     excess = excess[found.answered & np.isfinite(excess)]
     return math.sqrt(max(excess.mean(), 0.0)) if len(excess) else 0.0
-
-
-def _calibration(names: Sequence[str], observed: Floats, predicted: Floats) -> list[Calibration]:
-    known, found = np.isfinite(predicted).all(axis=1), []
-    for name, y, guess in (
-        zip(names, observed[known].T, predicted[known].T, strict=True) if known.sum() >= MIN_ROWS else ()
-    ):
-        parts = np.array_split(np.argsort(guess, kind="stable"), min(CALIBRATION_GROUPS, len(y) // 10))
-        table = np.array(
-            [(guess[part].mean(), y[part].mean(), (y - guess)[part].std() / len(part) ** 0.5) for part in parts]
-        )
-        found.append(Calibration(name, *table.T.tolist()))
-    return found
 
 
 def _notices(found: Replay) -> list[Notice]:
