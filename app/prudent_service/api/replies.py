@@ -105,6 +105,7 @@ class Covariate(BaseModel):
     min: float | str | None = None
     max: float | str | None = None
     categories: list[str] | None = None
+    written: JsonObject | None = Field(None, description="How the history wrote it, by which text is read.")
 
 
 class ModelDetail(ModelSummary):
@@ -122,6 +123,7 @@ class ModelDetail(ModelSummary):
     problem: JsonObject
     evaluation: Evaluation | None
     warnings: list[Notice]
+    columns: JsonObject | None = Field(None, description="How each column of the history was read, in words.")
 
 
 class Alias(ModelVersion):

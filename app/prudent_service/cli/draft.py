@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 from prudent.errors import DataError, InputError
 from prudent.problem import Problem, names_in, parse
 from prudent.tables import ColumnSummary
-from prudent.tables.headers import absent, locate, name_key
+from prudent.tables.headers import ID_NAME, absent, locate, name_key
+from prudent_service.cli.dependence import group_column, time_column
 
 _UNUSABLE = {"identifier": "looks like an identifier", "text": "looks like free text", "empty": "is empty"}
 _LABEL_NAME = re.compile(r"(?i)(?<![a-z])(id|code|zip|postcode|store|shop|site|branch|region|sku|type|group)$")
@@ -40,6 +41,12 @@ def draft_problem(name: str, columns: list[ColumnSummary], rows: int, roles: Rol
         raise DataError("The table has a header but no rows.")
     sense, formula = ("minimize", roles.minimize) if roles.maximize is None else ("maximize", roles.maximize)
     in_formula = sorted(names_in(parse(formula))) if formula else []
+    headers = [column.name for column in columns]
+    taken = {_place(headers, name) for name in (*roles.decisions, *roles.outcomes, *roles.ignored)}
+    free = [each for place, each in enumerate(columns) if place not in taken and headers.count(each.name) == 1]
+    time, group = time_column(free, rows), group_column(free, rows)
+    if time and time.kind == "identifier" and not ID_NAME.search(time.name):  # It counts rows, but carries the trend.
+        columns = [replace(each, kind="number") if each is time else each for each in columns]
     by_role, left_out = _sort_columns(columns, roles, in_formula)
     decisions, outcomes, labels, covariates = (
         by_role[key] for key in ("decision", "outcome", "categorical", "covariate")
@@ -56,6 +63,10 @@ def draft_problem(name: str, columns: list[ColumnSummary], rows: int, roles: Rol
         "",
         "# Covariates whose numbers are only labels, such as a store's number.",
         f"categorical = [{', '.join(_quoted(column.name) for column in labels)}]",
+        "",
+        "# The column that orders the rows in time, and one whose rows are not independent, such as a patient's.",
+        f"time = {_quoted(time.name)}" if time else '# time = "week"',
+        f"group = {_quoted(group.name)}" if group else '# group = "store"',
         "",
         "# What was observed after the decision." + ("" if outcomes else " TODO: move it here from the covariates."),
         *_listing("outcomes", outcomes, []),
@@ -84,6 +95,9 @@ def draft_problem(name: str, columns: list[ColumnSummary], rows: int, roles: Rol
         if column.kind == "number" and column.whole and column.distinct > 2 and _LABEL_NAME.search(column.name)
     ]
     remarks += [f"Check: {doubt}" for column in decisions + outcomes + covariates + labels for doubt in column.doubts]
+    remarks += [
+        f"Check: '{each.name}' is taken as the {key}." for key, each in (("time", time), ("group", group)) if each
+    ]
     names = ", ".join(column.name for column in covariates + labels)
     remarks.append(f"Covariates: {names or 'none'}. Remove any that was not known before the decision.")
     return Draft(text, remarks, [part for part, given in parts.items() if not given])

@@ -11,7 +11,7 @@ import click
 
 from prudent.errors import ArtifactError
 from prudent_service.cli.files import OUTPUT_FILE, whole_file
-from prudent_service.cli.options import json_option, print_json, promote_option
+from prudent_service.cli.options import check_verdict, json_option, print_json, promote_option, require_better_option
 from prudent_service.cli.progress import tell
 from prudent_service.cli.summaries import columns, gain_in_brief, model_summary
 from prudent_service.cli.train import store_and_announce
@@ -72,7 +72,8 @@ def show(model: str, as_json: bool) -> None:
 @click.argument("name")
 @click.argument("version", type=click.IntRange(min=1))
 @click.option("--alias", default=LIVE, show_default=True, help="The alias to move, or to create.")
-def promote(name: str, version: int, alias: str) -> None:
+@require_better_option
+def promote(name: str, version: int, alias: str, require_better: bool) -> None:
     """Point an alias at a version.
 
     The version is loaded and checked first. Running services follow within seconds.
@@ -82,7 +83,8 @@ def promote(name: str, version: int, alias: str) -> None:
 
     check_alias(alias)
     with _located(f"{name}@{version}") as (database, siblings, stored):
-        load_policy(database, stored, check=True)
+        policy = load_policy(database, stored, check=True)
+        check_verdict(policy, str(stored), required=require_better, otherwise="No alias was moved.")
         move_alias(database, alias, stored)
     before = f"; it was version {siblings.aliases[alias]}" if alias in siblings.aliases else ""
     click.echo(f"{name}@{alias} is now version {version}{before}.")

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from prudent.errors import PrudentError
+from prudent_service.cli.progress import tell
+
 if TYPE_CHECKING:
     from prudent import Policy
     from prudent_service.registry.catalog import Version
@@ -18,6 +21,21 @@ seed_option = click.option(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 promote_option = click.option("--promote", is_flag=True, help="Make it live at once. A first version always is.")
+require_better_option = click.option(
+    "--require-better", is_flag=True, help="Fail, and make nothing live, unless the verdict is 'better'."
+)
+
+
+def check_verdict(policy: Policy, title: str, *, required: bool, otherwise: str = "") -> None:
+    """Before a model goes live."""
+    evaluation = policy.evaluation
+    if evaluation and evaluation.verdict == "better":
+        return
+    reasons = " ".join(each.message for each in evaluation.reasons) if evaluation else "It was not evaluated."
+    message = f"The verdict on {title} is '{evaluation.verdict if evaluation else 'unproven'}', not 'better'. {reasons}"
+    if required:
+        raise PrudentError(f"{message} {otherwise}".strip(), code="not_better")
+    tell(f"Warning: {message}")
 
 
 def print_json(content: object) -> None:

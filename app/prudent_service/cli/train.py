@@ -11,10 +11,12 @@ import click
 
 from prudent.learners.table import LEARNERS
 from prudent_service.cli.options import (
+    check_verdict,
     jobs_option,
     json_option,
     print_json,
     promote_option,
+    require_better_option,
     scheduler_option,
     seed_option,
 )
@@ -69,15 +71,15 @@ def _typed(text: str) -> float | str:
     callback=_parse_settings,
     help="Fix one of the learner's settings instead of tuning it. Repeatable.",
 )
-@click.option("--holdout-time", metavar="COLUMN", help="Evaluate on the latest rows by this column.")
-@click.option("--holdout-group", metavar="COLUMN", help="Evaluate on whole groups, such as stores or patients.")
+@click.option("--holdout-time", metavar="COLUMN", help="Rows are ordered in time by this column.")
+@click.option("--holdout-group", metavar="COLUMN", help="Rows of one group, such as a store, are not independent.")
 @click.option(
     "--holdout-share",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
     default=0.25,
     show_default=True,
     metavar="X",
-    help="The share of rows to evaluate on.",
+    help="The share of rows in each fold.",
 )
 @click.option("--evaluate/--no-evaluate", default=True, help="Estimate the gain over the past decisions. Default: do.")
 @click.option("--assume-unadjusted", is_flag=True, help="Trust that no decision was adjusted until an outcome was met.")
@@ -86,11 +88,18 @@ def _typed(text: str) -> float | str:
 @jobs_option
 @scheduler_option
 @promote_option
+@require_better_option
 @report_option
 @json_option
 @reads_table
 def train(
-    problem_file: Path, source: Source, promote: bool, report: Path | None, as_json: bool, **fit_options: Any
+    problem_file: Path,
+    source: Source,
+    promote: bool,
+    require_better: bool,
+    report: Path | None,
+    as_json: bool,
+    **fit_options: Any,
 ) -> None:
     """Fit, tune, evaluate and store a new version of a model.
 
@@ -98,6 +107,7 @@ def train(
     """
     from prudent.problem import Problem
     from prudent_service.registry.catalog import check_name
+    from prudent_service.registry.models import read_catalog
     from prudent_service.registry.schema import open_registry
 
     problem = Problem.from_file(problem_file)
@@ -110,9 +120,16 @@ def train(
             from prudent import fit
 
             policy = fit(problem, table, progress=progress, **fit_options)
-        stored = store_and_announce(database, policy, promote=promote, as_json=as_json)
+        refused = require_better and not (policy.evaluation and policy.evaluation.verdict == "better")
+        if refused and problem.name not in read_catalog(database).models:
+            check_verdict(
+                policy, "this model", required=True, otherwise="A first version goes live, so none is stored."
+            )
+        stored = store_and_announce(database, policy, promote=promote and not refused, as_json=as_json)
     if report:
         write_report(report, stored, policy, table, policy.evaluation, fit_options["seed"])
+    if refused:
+        check_verdict(policy, str(stored), required=True, otherwise="It is stored, but not live.")
 
 
 def store_and_announce(database: Database, policy: Policy, *, promote: bool, as_json: bool) -> Version:
@@ -128,6 +145,8 @@ def store_and_announce(database: Database, policy: Policy, *, promote: bool, as_
             tell(f"Warning: {notice.message}")
     else:
         click.echo(f"Stored {stored}, which is {'live' if live else 'not live'}.\n{model_summary(description)}")
+    if promote:
+        check_verdict(policy, str(stored), required=False)
     name = shlex.quote(stored.name)
     step = f"prescribe {name} --data CASES" if live else f"models promote {name} {stored.version}"
     tell(f"Next: prudent {step}")

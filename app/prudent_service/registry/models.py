@@ -71,6 +71,9 @@ def read_description(database: Database, stored: Version) -> dict[str, Any]:
         _require(connection, stored)
         query = sa.select(versions.c.description).filter_by(**_key(stored))
         description: dict[str, Any] = connection.execute(query).scalar_one()
+    from prudent.storage.upgrades.from_1 import add_verdict  # slow to import, and listing models does without
+
+    add_verdict(description["evaluation"])
     return description
 
 

@@ -75,10 +75,13 @@ _EVALUATION = Record(
     verdict={"better", "unproven", "worse"}, reasons=NOTICES, robustness=Maybe(float), at_limit_share=Maybe(float),
     strongest_covariate=Maybe(Record(Confounder, name=str, strength=float)),
 )  # fmt: skip
+_CALIBRATION = Record(
+    Calibration, outcome=Maybe(str), explained=Maybe(float), predicted=[float], observed=[float], errors=[float]
+)
 _PROVENANCE = Record(
     Provenance, learner=str, settings=dict, min_support=int, rows=int, data_fingerprint=str, misfit=float,
     evaluation=Maybe(_EVALUATION), warnings=NOTICES,
-    calibration=[Record(Calibration, outcome=Maybe(str), explained=Maybe(float), predicted=[float], observed=[float], errors=[float])],
+    calibration=[_CALIBRATION],
 )  # fmt: skip
 STORED = Record(
     Stored,

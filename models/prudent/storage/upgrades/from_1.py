@@ -29,7 +29,12 @@ def upgrade(header: dict[str, Any]) -> None:
         model["origin"] = None
         _without_additive_terms(model["ensemble"])
     header["provenance"]["calibration"] = []
-    if evaluation := header["provenance"]["evaluation"]:
+    add_verdict(header["provenance"]["evaluation"])
+
+
+def add_verdict(evaluation: dict[str, Any] | None) -> None:
+    """Also for the descriptions that a registry keeps beside its models."""
+    if evaluation and "verdict" not in evaluation:
         evaluation |= dict.fromkeys(("robustness", "strongest_covariate", "at_limit_share"))
         evaluation |= {"verdict": "unproven", "reasons": [{"code": "retrain", "field": None, "message": _RETRAIN}]}
 
