@@ -14,6 +14,8 @@ CASE = {"x": 0.3, "w": 1.2}
 _TREE = {"min_leaf": 6, "target": "outcomes", "split_on": "outcomes"}
 _LINEAR = {"target": "outcomes"}
 SETTINGS = {"tree": _TREE, "forest": _TREE | {"trees": 12}, "boosted": {"depth": 3}, "auto": {}}
+SETTINGS["forest"]["tried_percent"] = 70
+SETTINGS["optimal_tree"] = _TREE | {"leaves": "linear", "depth": 2, "complexity": 0.005}
 SETTINGS |= dict.fromkeys(("ols", "ridge", "lasso"), _LINEAR)
 
 

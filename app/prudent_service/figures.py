@@ -1,7 +1,7 @@
 """Numbers as people read them."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 
 def figure(value: float) -> str:
@@ -28,3 +28,39 @@ def robustness_in_words(evaluation: dict[str, Any]) -> str | None:
     if strongest := evaluation["strongest_covariate"]:
         sentence += f" The strongest recorded one, '{strongest['name']}', explains {strongest['strength']:.0%}."
     return sentence
+
+
+class RuleTable(NamedTuple):
+    header: list[str]
+    lines: list[tuple[list[str], list[str]]]  # a group's conditions, and its other cells
+    notes: list[str]
+
+
+def rule_in_words(description: dict[str, Any]) -> RuleTable:
+    """From a rule's `Policy.describe()`, alike for the terminal and the report."""
+    rule, problem = description["rule"], description["problem"]
+    names = [f"{name} ({each['unit']})" if each.get("unit") else name for name, each in problem["decisions"].items()]
+    single, lines = len(names) == 1, []
+    for group in rule["groups"]:
+        decision = ["as usual" if value is None else f"{value:.12g}" for value in group["decision"]]
+        shares = [f"{group['share']:.0%}", f"{math.floor(100 * group['supported_share'] + 1e-9)}%"]
+        span = [f"{figure(group['model_low'][0])} to {figure(group['model_high'][0])}"] * single
+        lines.append((group["conditions"] or ["Every case"], decision + shares + span))
+    kept = rule["kept_share"]
+    if kept is None:
+        notes = ["The full model predicts no gain over the past decisions, so there is none to keep."]
+    elif kept <= 0:
+        notes = ["The rule keeps none of the gain: the full model expects it to do worse than the past decisions."]
+    else:
+        notes = [f"The rule keeps {kept:.0%} of the gain that the full model predicts over the past decisions."]
+    notes.append(
+        "Supported is the share of a group for which similar past cases bear the decision out."
+        + " Full model is the middle 80% of what that model prescribes for the group." * single
+        + " The rule ignores all that it does not ask about, however much that matters in a rare case."
+    )
+    if problem["constraints"]:
+        notes.append(
+            f"The constraints come first: {'; '.join(problem['constraints'])}. Where the table breaks one, the "
+            f"nearest allowed decision is served. That was so for {rule['adjusted_share']:.1%} of the past cases."
+        )
+    return RuleTable(["If", *names, "Cases", "Supported", *["Full model"] * single], lines, notes)

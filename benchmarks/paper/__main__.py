@@ -15,8 +15,8 @@ ROOT = Path(__file__).parents[2]
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.paper", description=__doc__)
-    parser.add_argument("--draws", type=int, default=30, help="at sizes with a paired test (default 30; the paper 100)")
-    parser.add_argument("--curve-draws", type=int, default=6, help="at the other sizes (default 6)")
+    parser.add_argument("--draws", type=int, default=12, help="at sizes with a paired test (default 12; the paper 100)")
+    parser.add_argument("--curve-draws", type=int, default=3, help="at the other sizes (default 3)")
     parser.add_argument("--only", choices=list(EXPERIMENTS), help="one experiment; pricing needs no data file")
     parser.add_argument(
         "--results", type=Path, default=ROOT / "build/paper", help="stored draws; empty it to start anew"

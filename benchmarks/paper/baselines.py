@@ -1,4 +1,4 @@
-"""The paper's baselines for warfarin (Constant, LB, counterfactual risk minimisation), and an ordinary forest."""
+"""The paper's baselines for warfarin: Constant, LB and counterfactual risk minimisation."""
 
 from __future__ import annotations
 
@@ -37,20 +37,8 @@ def stable_doses(history: pd.DataFrame, seed: int) -> Array:
 
 def lower_bound(x: Array, stable: Array, new_x: Array, seed: int) -> Array:
     """A forest that is shown the true doses."""
-    return _breiman_forest(seed).fit(x, stable).predict(new_x)
-
-
-def ordinary_forest(x: Array, dose: Array, response: Array, new_x: Array, seed: int) -> Array:
-    """The direct method with a forest that is not honest."""
-    forest, doses = _breiman_forest(seed).fit(np.column_stack([x, dose]), response), np.arange(101.0)
-    predicted = forest.predict(np.column_stack([new_x.repeat(len(doses), axis=0), np.tile(doses, len(new_x))]))
-    squares = predicted.reshape(len(new_x), -1) ** 2
-    best = squares == squares.min(axis=1, keepdims=True)
-    return best @ doses / best.sum(axis=1)
-
-
-def _breiman_forest(seed: int) -> RandomForestRegressor:
-    return RandomForestRegressor(100, min_samples_leaf=5, max_features=1 / 3, random_state=seed)
+    forest = RandomForestRegressor(100, min_samples_leaf=5, max_features=1 / 3, random_state=seed)
+    return forest.fit(x, stable).predict(new_x)
 
 
 def propensities(scenario: Scenario) -> Array:

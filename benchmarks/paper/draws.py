@@ -21,7 +21,8 @@ from prudent.training.tuning.tabulating import prescribe_from_table
 PRICING_CASES = 10
 # Each draw is scored on one part of the 1,410 test patients, in turn.
 WARFARIN_PARTS = 3
-FEW_TREES = 10
+PAPER_ROWS = 4000
+TRIED_PERCENTS = (70, 33, 20, 9)
 SENSITIVITY_VARIANCE = (0.0, 1.0, 2.0, 4.0, 8.0, 100.0)
 SENSITIVITY_BIAS = (0.0, 0.03, 0.1, 0.3, 1.0, 3.0)  # times the cost's standard deviation
 
@@ -48,22 +49,24 @@ def warfarin(rows: int, seed: int) -> Result:
     result["constant"] = {"cost": error(baselines.CONSTANT_DOSE)}
     result["lb"] = {"cost": error(baselines.lower_bound(past.x, stable, cases.x, seed))}
     result["crm"] = {"cost": error(baselines.minimise_risk(past.x, past.z[:, 0], past.y[:, 0] ** 2, density, cases.x))}
+    if rows != PAPER_ROWS:
+        return result
+    result["shares"] = _across_shares(draw, cases, error)
     pairs = [(a, b * draw.validation.spread) for a in SENSITIVITY_VARIANCE for b in SENSITIVITY_BIAS]
     grid = prescribe_from_table(deciders["forest penalised"], cases, pairs, Threads(), "")
     result["sensitivity"] = np.reshape([error(z) for z in grid], (len(SENSITIVITY_VARIANCE), -1)).tolist()
     return result
 
 
-def warfarin_noisy(rows: int, seed: int) -> Result:
-    """How far noise explains the forest's error: noisier forests, and the usual one's doses to compare across draws."""
-    _, draw, cases, error = _dosing(rows, seed)
-    result, deciders = _train_all(draw, {"trees": FEW_TREES}, ("forest",))
-    for name, decider in deciders.items():
-        result[name]["cost"] = error(prescribe(decider, cases))
-    past = draw.sample
-    doses = baselines.ordinary_forest(past.x, past.z[:, 0], past.y[:, 0], cases.x, seed)
-    direct = prescribe(draw.train("forest", False, {})[0], cases)
-    return result | {"ordinary": {"cost": error(doses)}, "direct_doses": direct[:, 0].tolist()}
+def _across_shares(draw: Draw, cases: Sample, error: Callable[[Array], float]) -> Result:
+    """The forest with the share of inputs tried at a split fixed, and all else tuned. Doses come from a list."""
+    found = {}
+    for percent in TRIED_PERCENTS:
+        decider, _ = draw.train("forest", True, {"tried_percent": percent})
+        variance_weight, bias_weight = decider.penalties.tolist()
+        pairs = [(0.0, 0.0), (variance_weight, bias_weight), (variance_weight, 0.0)]
+        found[str(percent)] = [error(z) for z in prescribe_from_table(decider, cases, pairs, Threads(), "")]
+    return found
 
 
 def _dosing(rows: int, seed: int) -> tuple[Scenario, Draw, Sample, Callable[[Array | float], float]]:
@@ -94,11 +97,9 @@ def _pricing(rows: int, seed: int, given: dict[str, Any]) -> Result:
     }
 
 
-def _train_all(
-    draw: Draw, given: dict[str, Any], learners: tuple[str, ...] = LEARNERS
-) -> tuple[Result, dict[str, Decider]]:
+def _train_all(draw: Draw, given: dict[str, Any]) -> tuple[Result, dict[str, Decider]]:
     result, deciders = {}, {}
-    for learner in learners:
+    for learner in LEARNERS:
         for kind in ("direct", "penalised"):
             decider, settings = draw.train(learner, kind == "penalised", given)
             variance_weight, bias_weight = decider.penalties.tolist()

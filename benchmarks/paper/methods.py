@@ -1,5 +1,5 @@
-"""The paper's methods on one draw. Decisions are those of `prudent.fit(..., min_support=0, evaluate=False)`, but the
-work that the methods have in common is done once.
+"""The paper's methods on one draw. Decisions are those of `prudent.fit(..., min_support=0, keep_extremes=True)`, but
+the work that the methods have in common is done once.
 """
 
 from __future__ import annotations
@@ -16,11 +16,10 @@ from prudent.encoding.sample import Sample
 from prudent.learners.job import Fitted, Job
 from prudent.prescribing.deciding import Decider
 from prudent.runtime.workers import Threads, Workers
-from prudent.support.fitting import default_min_support, fit_support
 from prudent.tables import read_history
 from prudent.training.options import Options
+from prudent.training.preparing import prepare
 from prudent.training.replaying import situation_of
-from prudent.training.splitting import encode_history
 from prudent.training.tuning.validation import Validation, tune
 
 LEARNERS = ("tree", "forest", "lasso")
@@ -43,9 +42,8 @@ class Draw:
         self._problem, self._seed = problem, seed
         history = read_history(problem, table)
         self._encoder = Encoder.fit(problem, history.covariates)
-        self.sample = encode_history(problem, self._encoder, history, np.arange(len(history)))
-        share = default_min_support(len(history)) / len(history)
-        support = fit_support(self.sample, share, seed, Threads()).support
+        fitted = prepare(problem, self._encoder, table, history, self._options("tree", True, {}), Threads()).fitted
+        self.sample, support = fitted.sample, fitted.support
         self._learners = {name: _RememberingJob(problem, name, seed) for name in LEARNERS}
         self.validation = Validation.of(self._learners["tree"], self._options("tree", True, {}), support, self.sample)
 
@@ -58,13 +56,16 @@ class Draw:
 
     def encode(self, cases: pd.DataFrame, usual: np.ndarray) -> Sample:
         """New cases, for a problem whose formulas name no covariate."""
-        x = np.array([self._encoder.encode(case).features for case in self._encoder.cases(cases)])
+        encoded = [self._encoder.encode(case) for case in self._encoder.cases(cases)]
+        x, plain = np.array([each.features for each in encoded]), np.array([each.plain for each in encoded])
         none = np.empty((len(x), 0))
-        return replace(self.sample, x=x, z=usual, y=none, numbers=none, named=none, clusters=np.arange(len(x)))
+        return Sample.of(x, plain, usual, none, none, none)
 
     def _options(self, name: str, penalised: bool, given: dict[str, Any]) -> Options:
         weight = None if penalised else 0.0
-        return Options(name, weight, weight, "validation", 0, self._seed, 1, None, None, 0.25, given)
+        return Options(
+            name, weight, weight, "validation", 0, self._seed, 1, None, None, 0.25, given, keep_extremes=True
+        )
 
 
 def prescribe(decider: Decider, cases: Sample) -> np.ndarray:

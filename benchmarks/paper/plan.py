@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 from benchmarks.paper import draws
 from benchmarks.paper.draws import Result
+from benchmarks.paper.lasso import warfarin_lasso
 from prudent.runtime.workers import single_threaded_algebra
 
-EXPERIMENTS = {
-    each.__name__: each for each in (draws.pricing, draws.pricing_free, draws.warfarin, draws.warfarin_noisy)
-}
+EXPERIMENTS = {each.__name__: each for each in (draws.pricing, draws.pricing_free, draws.warfarin, warfarin_lasso)}
 
 DEAR_ROWS = 10_000  # above this, a size gets half the draws
 
@@ -30,6 +29,7 @@ class Size(NamedTuple):
 PLAN = (
     Size("pricing", 2000, True),
     Size("warfarin", 4000, True),
+    Size("warfarin_lasso", 4000, True),
     Size("pricing", 200, True),
     Size("warfarin", 500, True),
     Size("pricing", 600, False),
@@ -37,7 +37,6 @@ PLAN = (
     Size("pricing", 20_000, False),
     Size("warfarin", 1500, False),
     Size("pricing_free", 2000, False),
-    Size("warfarin_noisy", 4000, False),
 )
 
 

@@ -6,16 +6,17 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.stats import wilcoxon
+from scipy.stats import t, wilcoxon
 
-from benchmarks.paper.draws import SENSITIVITY_BIAS, SENSITIVITY_VARIANCE, WARFARIN_PARTS, Result
+from benchmarks.paper.draws import PAPER_ROWS, SENSITIVITY_BIAS, SENSITIVITY_VARIANCE, Result
 from benchmarks.paper.example import WEIGHT, expected_regret
+from benchmarks.paper.lasso import WEIGHTS
 from benchmarks.paper.methods import LEARNERS
 from benchmarks.paper.plan import Results
 from benchmarks.problems.scenario import Array
 
 METHODS = [f"{learner} {kind}" for learner in LEARNERS for kind in ("direct", "penalised")]
-BASELINES = ["constant", "crm", "lb", "ordinary"]
+BASELINES = ["constant", "crm", "lb"]
 
 
 def methods_in(by_size: dict[int, list[Result]]) -> list[str]:
@@ -34,17 +35,22 @@ def paired_p(gains: Array) -> float:
     return float(wilcoxon(differing).pvalue) if len(differing) else 1.0
 
 
+def half_width(values: Array) -> float:
+    """Of the 95% interval for their mean."""
+    return float(t.ppf(0.975, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values)))
+
+
 def report(results: Results) -> str:
     parts = []
     for experiment, by_size in results.items():
+        if experiment == "warfarin_lasso":
+            parts += ["## The lasso's gain under each reading", *map(_readings, by_size.values())]
+            continue
         unit = "mean squared dose error" if experiment.startswith("warfarin") else "regret in dollars"
         parts += [f"## {experiment}: {unit}", _by_size(by_size), _paired(by_size), _choices(by_size)]
-    if "warfarin" in results:
-        rows = max(results["warfarin"])
-        parts += [f"## Sensitivity of the forest at {rows:,} warfarin rows", _sensitivity(results["warfarin"][rows])]
-    for draws in results.get("warfarin_noisy", {}).values():
-        if len(draws) > WARFARIN_PARTS:
-            parts.append(f"Variance of the usual direct forest's dose between histories: {_dose_variance(draws):.1f}")
+    if draws := results.get("warfarin", {}).get(PAPER_ROWS):
+        parts += ["## The warfarin forest, by the share of inputs tried at a split", _shares(draws)]
+        parts += ["## The warfarin forest, by its weights", _sensitivity(draws)]
     return "\n\n".join([*parts, "## Example 1: expected regret", _example()])
 
 
@@ -63,15 +69,15 @@ def _paired(by_size: dict[int, list[Result]]) -> str:
         for learner in _learners(by_size):
             direct = losses(draws, f"{learner} direct")
             gains = direct - losses(draws, f"{learner} penalised")
-            size = f"{gains.mean():,.2f} ± {gains.std(ddof=1) / np.sqrt(len(gains)):,.2f}"
+            size = f"{gains.mean():,.2f} ± {half_width(gains):,.2f}"
             counts = f"{(gains > 1e-6).sum()} / {(gains < -1e-6).sum()}"
-            share = f"{gains.mean() / direct.mean():.1%}"
+            share = _gain(direct, direct - gains)
             lines.append([f"{rows:,}", learner, size, share, counts, f"{paired_p(gains):.2g}"])
-    return _table(["Rows", "Learner", "Gain ± standard error", "Share", "Draws better / worse", "p"], lines)
+    return _table(["Rows", "Learner", "Gain, with its 95% interval", "Share", "Draws better / worse", "p"], lines)
 
 
 def _choices(by_size: dict[int, list[Result]]) -> str:
-    names = ("target", "min_leaf", "variance_weight", "bias_weight")
+    names = ("target", "min_leaf", "tried_percent", "variance_weight", "bias_weight")
 
     def tally(chosen: list[Result], name: str) -> str:
         counts = Counter(each[name] for each in chosen if name in each)
@@ -95,10 +101,26 @@ def _sensitivity(draws: list[Result]) -> str:
     return _table(["Variance weight", *(f"Bias {b:g}" for b in SENSITIVITY_BIAS)], lines)
 
 
-def _dose_variance(draws: list[Result]) -> float:
-    """From pairs of draws that dose the same patients."""
-    doses = np.array([draw["direct_doses"] for draw in draws])
-    return float(np.mean((doses[WARFARIN_PARTS:] - doses[:-WARFARIN_PARTS]) ** 2) / 2)
+def _shares(draws: list[Result]) -> str:
+    lines = []
+    for percent in draws[0]["shares"]:
+        direct, both, variance_only = np.transpose([draw["shares"][percent] for draw in draws])
+        gains = _gain(direct, both), f"{paired_p(direct - both):.2g}", _gain(direct, variance_only)
+        lines.append([f"{percent}%", f"{direct.mean():.1f}", f"{both.mean():.1f}", *gains])
+    return _table(["Inputs tried", "Direct", "Penalised", "Gain", "p", "Gain without the bias term"], lines)
+
+
+def _readings(draws: list[Result]) -> str:
+    lines = []
+    for reading in draws[0]:
+        direct, *others = np.transpose([draw[reading] for draw in draws])
+        lines.append([reading, f"{direct.mean():.1f}", *(_gain(direct, each, 2) for each in others)])
+    return _table(["Reading", "Direct", *(f"Weight {weight:g}" for weight in WEIGHTS[1:])], lines)
+
+
+def _gain(direct: Array, penalised: Array, digits: int = 1) -> str:
+    gains = (direct - penalised) / direct.mean()
+    return f"{gains.mean():.{digits}%} ± {100 * half_width(gains):.{digits}f}"
 
 
 def _example() -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -183,10 +183,30 @@ class Policy:
 
         return evaluate_on(Trained(self._encoder, self._decider, self._provenance), table, seed, progress)
 
+    def rule(
+        self,
+        depth: int = 3,
+        *,
+        name: str | None = None,
+        table: pd.DataFrame | None = None,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> Policy:
+        """The best policy under this model that asks at most `depth` questions. `describe()["rule"]` has it in words.
+
+        It is judged on `table`, which must hold other rows than those trained on, or else by cross-fitting.
+        """
+        from prudent.training.rules.distilling import distil
+
+        trained = Trained(self._encoder, self._decider, self._provenance)
+        return Policy(*distil(trained, depth, name, table, seed, progress))
+
     def describe(self) -> dict[str, Any]:
         """Settings, input schema and evaluation, as plain JSON values. No training row is among them."""
-        facts = asdict(self._provenance)
-        del facts["misfit"], facts["calibration"]
+        facts = asdict(replace(self._provenance, kept_rows=None))
+        del facts["misfit"], facts["calibration"], facts["kept_rows"]
+        if facts["rule"] is None:
+            del facts["rule"]
         facts["columns"] = dict(self._encoder.readings)
         weights = {"variance_weight": self.variance_weight, "bias_weight": self.bias_weight}
         return (

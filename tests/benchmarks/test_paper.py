@@ -19,6 +19,7 @@ def test_shared_work_gives_the_decisions_of_fit(problem):
     cases = draw.encode(scenario.cases, scenario.usual)
     for weight in (0.0, None):
         options = {"variance_weight": weight, "bias_weight": weight, "min_support": 0, "evaluate": False, "seed": 3}
+        options["keep_extremes"] = True
         policy = prudent.fit(scenario.problem, scenario.history, learner="forest", settings=given, **options)
         expected = policy.prescribe(scenario.cases).filter(like="prescribed_")
         np.testing.assert_array_equal(prescribe(draw.train("forest", weight is None, given)[0], cases), expected)

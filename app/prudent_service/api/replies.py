@@ -124,6 +124,7 @@ class ModelDetail(ModelSummary):
     evaluation: Evaluation | None
     warnings: list[Notice]
     columns: JsonObject | None = Field(None, description="How each column of the history was read, in words.")
+    rule: JsonObject | None = Field(None, description="For a saved rule: its groups, their conditions and decisions.")
 
 
 class Alias(ModelVersion):

@@ -17,12 +17,13 @@ from prudent_service.cli.init import init
 from prudent_service.cli.keys import keys
 from prudent_service.cli.models import models
 from prudent_service.cli.prescribe import prescribe
+from prudent_service.cli.rule import rule
 from prudent_service.cli.serve import migrate, serve
 from prudent_service.cli.train import train
 
 
 @click.group(
-    commands=[demo, init, train, prescribe, evaluate, models, keys, audit, backup, restore, migrate, serve],
+    commands=[demo, init, train, prescribe, evaluate, rule, models, keys, audit, backup, restore, migrate, serve],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="prudent")

@@ -38,14 +38,14 @@ report_option = click.option(
 
 
 def write_report(
-    path: Path, stored: Version, policy: Policy, table: pd.DataFrame, evaluation: Evaluation | None, seed: int
+    path: Path, stored: Version, policy: Policy, table: pd.DataFrame | None, evaluation: Evaluation | None, seed: int
 ) -> None:
     """Call it last, once the model is stored and the results are printed."""
     from prudent_service.report.page import render_report
 
     try:
         with Progress() as progress, whole_file(path) as stream:
-            title = f"{stored.name}, version {stored.version}"
+            title = f"{stored.name}, version {stored.version}" + ": rule" * ("rule" in policy.describe())
             stream.write(render_report(title, policy, table, evaluation, seed, progress).encode())
     except (OSError, PrudentError) as error:
         cause = f"{error.strerror}." if isinstance(error, OSError) else error

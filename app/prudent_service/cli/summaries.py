@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from prudent_service.figures import VERDICTS, figure, robustness_in_words
+from prudent_service.figures import VERDICTS, figure, robustness_in_words, rule_in_words
 
 WIDTH = 110
 METHODS = {"doubly_robust": "doubly robust", "direct": "from a model of the outcomes alone"}
@@ -35,7 +35,10 @@ def model_summary(description: dict[str, Any]) -> str:
             else [("Gain", "not evaluated"), ("Verdict", VERDICTS["unproven"])]
         ),
     ]
-    return _layout(facts + _warning_facts([*description["warnings"], *(evaluation["warnings"] if evaluation else [])]))
+    facts += _warning_facts([*description["warnings"], *(evaluation["warnings"] if evaluation else [])])
+    if description.get("rule"):
+        return f"\n{_rule_summary(description)}\n\n{_layout([each for each in facts if each[0] != 'Column'])}"
+    return _layout(facts)
 
 
 def evaluation_summary(evaluation: dict[str, Any], sense: str) -> str:
@@ -46,6 +49,20 @@ def columns(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [list(header), *([str(cell) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def _rule_summary(description: dict[str, Any]) -> str:
+    """As an outline: a condition that a group shares with the one above it is not repeated."""
+    header, lines, notes = rule_in_words(description)
+    rows, before = list[list[str]](), list[str]()
+    for conditions, cells in lines:
+        for level, condition in enumerate(conditions):
+            if conditions[: level + 1] != before[: level + 1]:
+                indent = "    " * level + "and " * bool(level)
+                parts = textwrap.wrap(condition, 72, initial_indent=indent, subsequent_indent=" " * (len(indent) + 2))
+                rows += ([part, *[""] * len(cells)] for part in parts)
+        rows[-1][1:], before = cells, conditions
+    return "\n\n".join([columns(header, rows), *(textwrap.fill(note, WIDTH) for note in notes)])
 
 
 def _evaluation_facts(evaluation: dict[str, Any], sense: str) -> list[tuple[str, str]]:

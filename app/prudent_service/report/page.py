@@ -13,7 +13,7 @@ import pandas as pd
 from prudent import Evaluation, Policy
 from prudent.policy import calibration_of
 from prudent.runtime.workers import Progress
-from prudent_service.figures import figure, robustness_in_words
+from prudent_service.figures import figure, robustness_in_words, rule_in_words
 from prudent_service.report.axis import Axis
 from prudent_service.report.calibration import calibrate
 from prudent_service.report.decisions import compare, map_support
@@ -29,9 +29,26 @@ STAGE = "Writing the report"
 
 
 def render_report(
-    title: str, policy: Policy, table: pd.DataFrame, evaluation: Evaluation | None, seed: int, progress: Progress
+    title: str, policy: Policy, table: pd.DataFrame | None, evaluation: Evaluation | None, seed: int, progress: Progress
 ) -> str:
-    """`evaluation` is the policy's own if `table` is its history, or else that of `table`."""
+    """`evaluation` is the policy's own if `table` is its history, or else that of `table`.
+
+    With no table, the page leaves out what is worked out from cases.
+    """
+    model = policy.describe()
+    known = {
+        "title": title,
+        "today": datetime.now(UTC).date(),
+        "problem": policy.problem,
+        "model": model,
+        "rule": rule_in_words(model) if "rule" in model else None,
+        "evaluation": evaluation,
+        "robustness": evaluation and robustness_in_words(asdict(evaluation)),
+        "judging_warnings": [each for each in evaluation.warnings if each not in policy.warnings] if evaluation else [],
+        "training_warnings": policy.warnings,
+    }
+    if table is None:
+        return _fill(**known, held_out=True, rows=None)
     problem, steps = policy.problem, len(policy.problem.covariates)
     progress(STAGE, 0, steps)
     count, rows = len(problem.decisions), sample_rows(policy, table, seed)
@@ -42,16 +59,9 @@ def render_report(
         progress(STAGE, len(drivers), steps)
     curve_cases = min(_within(CURVE_CASES, count), len(sample.cases))
     return _fill(
-        title=title,
-        today=datetime.now(UTC).date(),
-        problem=problem,
-        model=policy.describe(),
-        evaluation=evaluation,
-        robustness=evaluation and robustness_in_words(asdict(evaluation)),
+        **known,
         out_of_fold=bool(rows.in_sample and calibration_of(policy)),
-        held_out=evaluation is policy.evaluation,
-        judging_warnings=[each for each in evaluation.warnings if each not in policy.warnings] if evaluation else [],
-        training_warnings=policy.warnings,
+        held_out=evaluation is policy.evaluation and rows.in_sample,
         rows=rows,
         sample=sample,
         comparisons=[compare(*each) for each in zip(problem.decisions, sample.past.T, sample.decisions.T, strict=True)],

@@ -25,6 +25,8 @@ from prudent.scoring.trees import Grown, join_trees
 MAX_TREE_ROWS = 100_000
 TREES_PER_TASK = 10
 FOREST_TREES = 100
+# The chance that a split of a forest considers a given input. Tuning starts from the first.
+TRIED_PERCENTS = (70, 33, 15)
 
 
 @dataclass(frozen=True)
@@ -46,20 +48,27 @@ def choices(job: Job, rows: int) -> dict[str, list[Any]]:
     leaves = dict.fromkeys(max(round(leaf * growth), 1) for leaf in ([20, 5, 10, 40] if single else [3, 1, 9]))
     split_on = [*job.targets, "both"] if len(job.targets) > 1 else job.targets
     found: dict[str, list[Any]] = {"min_leaf": list(leaves), "target": job.targets, "split_on": split_on}
-    return found | {"noise": ["auto"]} | ({} if single else {"trees": [FOREST_TREES]})
+    many: dict[str, list[Any]] = {} if single else {"trees": [FOREST_TREES], "tried_percent": list(TRIED_PERCENTS)}
+    return found | {"noise": ["auto"]} | many
 
 
 def fit_forest(problem: Problem, sample: Sample, settings: dict[str, Any], seed: int, workers: Workers) -> Forest:
     """One tree takes every row and every input; each tree of a forest takes a random part of both."""
     count, leaf, single = settings.get("trees", 1), settings["min_leaf"], settings.get("trees", 1) == 1
     targets = targets_of(problem, sample, settings["target"])
-    rules = Rules(leaf, leaf, 64, 1 << 20, 1.0 if single else 0.7, 0.0)
+    tried = 1.0 if single else settings.get("tried_percent", TRIED_PERCENTS[0]) / 100
+    rules = Rules(leaf, leaf, settings.get("depth", 64), 1 << 20, tried, 0.0)
     binned = bin_inputs(np.hstack([sample.x, sample.z]), sample.z.shape[1])
     rows_per_tree = len(sample) if single else min(max(int(0.8 * len(sample)), 2), MAX_TREE_ROWS)
-    plan = _Plan(binned, _split_targets(problem, sample, settings["split_on"]), targets, rules, rows_per_tree, seed)
+    plan = _Plan(binned, split_targets_of(problem, sample, settings["split_on"]), targets, rules, rows_per_tree, seed)
     tasks = [range(start, min(start + TREES_PER_TASK, count)) for start in range(0, count, TREES_PER_TASK)]
     grown = [tree for part in workers.map(_grow_trees, plan, tasks, "Growing trees") for tree in part]
+    return assemble(problem, sample, settings, grown)
 
+
+def assemble(problem: Problem, sample: Sample, settings: Settings, grown: list[tuple[Grown, Ints, Floats]]) -> Forest:
+    """From each tree, its estimation rows leaf by leaf, and its leaves' means."""
+    targets = targets_of(problem, sample, settings["target"])
     members = np.concatenate([rows for _, rows, _ in grown])
     sizes = np.concatenate([np.diff(tree.spans[tree.feature < 0, 2:])[:, 0] for tree, _, _ in grown])
     starts, means = np.r_[0, np.cumsum(sizes)], np.vstack([means for _, _, means in grown])
@@ -72,7 +81,7 @@ def fit_forest(problem: Problem, sample: Sample, settings: dict[str, Any], seed:
     return Forest(settings["target"], join_trees([tree for tree, _, _ in grown]), leaves, sample.center, sample.scale)
 
 
-def _split_targets(problem: Problem, sample: Sample, split_on: str) -> Floats:
+def split_targets_of(problem: Problem, sample: Sample, split_on: str) -> Floats:
     outcomes = sample.y if split_on != "cost" else sample.y[:, :0]
     if split_on == "outcomes":
         return np.ascontiguousarray(outcomes)

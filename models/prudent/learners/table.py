@@ -25,10 +25,13 @@ class Learner:
 
 _LINEAR: dict[str, Any] = {"target": ("outcomes", "cost"), "noise": ("auto", "constant", "local")}
 _TREE: dict[str, Any] = {"min_leaf": range(1, 1_000_001), "split_on": ("outcomes", "cost", "both"), **_LINEAR}
+_FOREST: dict[str, Any] = {**_TREE, "trees": range(2, 2001), "tried_percent": range(1, 101)}
+_OPTIMAL: dict[str, Any] = {**_TREE, "depth": range(1, 11), "complexity": None, "leaves": ("constant", "linear")}
 LEARNERS = {
     "auto": Learner("prudent.learners.auto", {}, own_error=True),
-    "tree": Learner("prudent.learners.forest", _TREE),
-    "forest": Learner("prudent.learners.forest", {**_TREE, "trees": range(2, 2001)}, searched=True),
+    "tree": Learner("prudent.learners.forest", {**_TREE, "depth": range(1, 65)}),
+    "optimal_tree": Learner("prudent.learners.optimal.learner", _OPTIMAL, searched=True),
+    "forest": Learner("prudent.learners.forest", _FOREST, searched=True),
     "boosted": Learner("prudent.learners.boosted", {"depth": range(1, 13)}, searched=True),
     "ols": Learner("prudent.learners.linear", _LINEAR, bias_penalty=False),
     "ridge": Learner("prudent.learners.linear", {**_LINEAR, "alpha": None}, bias_penalty=False),

@@ -61,6 +61,8 @@ class Answers:
     def limit_notices(self, situation: Situation, decided: Decided) -> list[Notice]:
         names, held = self.decider.problem.decision_names, self.decider.held
         notices = [Notice("kept_usual", names[j], _KEPT.format(names[j])) for j in decided.kept]
+        if situation.ruled is not None and self.decider.departs(decided.z, situation.ruled):
+            notices.append(_ADJUSTED)
         if self.decider.limited and decided.supported:
             for j, alone in binding_limits(situation.propensity.region, situation.allowed, decided.z).items():
                 if not held[j] and j not in decided.kept:
@@ -120,6 +122,9 @@ _UNSUPPORTED = Notice(
     "outside_support",
     None,
     "Too few similar past cases had a decision like this one, so its predicted cost and interval are extrapolations.",
+)
+_ADJUSTED = Notice(
+    "rule_adjusted", None, "The rule's decision breaks a bound or constraint here, so this is the nearest allowed one."
 )
 _AT_LIMIT = {
     True: "'{}' is at the edge of what similar past cases bear out.",

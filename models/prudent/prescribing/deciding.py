@@ -11,6 +11,7 @@ import numpy as np
 
 from prudent.encoding.sample import Point
 from prudent.errors import InfeasibleError
+from prudent.prescribing.rule import Rule
 from prudent.problem import Problem, feasible_set
 from prudent.problem.cost.shape import Cost
 from prudent.problem.feasible import box_of
@@ -31,6 +32,7 @@ class Situation(NamedTuple):
     surface: Surface
     propensity: Propensity
     allowed: Region  # by the problem and the request
+    ruled: Floats | None = None  # what a rule's table gives this case
 
 
 class Decided(NamedTuple):
@@ -50,6 +52,8 @@ class Decider:
     held: Flags  # the decisions that the history gives no ground to change
     held_band: float = 0.0  # how many spreads they may leave the usual ones
     restraint: float = 0.0  # standard deviations by which a change from the usual decision must pay
+    walks: bool = True  # false for a model stored in format 1, which keeps the answers that its search gave
+    rule: Rule | None = None  # it decides, and the model only scores
 
     @cached_property
     def cost(self) -> Cost:
@@ -83,10 +87,18 @@ class Decider:
         propensity = propensity_at(self.support, x, wide, allowed)
         in_cost = np.array([numbers[name] for name in self.cost.covariates], np.float64)
         surface = model.at(Point(x, wide, propensity.expected), in_cost, self.cost)
-        return Situation(surface, propensity, allowed)
+        ruled = self.rule.decisions[self.rule.leaf(plain)] if self.rule else None
+        return Situation(surface, propensity, allowed, ruled)
+
+    def departs(self, z: Floats, ruled: Floats) -> bool:
+        """Whether a limit has moved the decision from the rule's."""
+        return bool((np.abs(z - ruled) > 1e-9 * self.model.scale)[~self.held].any())
 
     def decide(self, situation: Situation, deadline: float | None = None, *, use_cvxpy: bool = True) -> Decided:
-        surface, propensity, allowed = situation
+        surface, propensity, allowed, ruled = situation
+        if ruled is not None:
+            z = tidy(self.problem, nearest_to_rule(situation, ruled, self.held, deadline), allowed)
+            return Decided(z, False, is_supported(propensity, z))
         region = intersect(allowed, propensity.region) if self.limited else allowed
         start = find_point(region, propensity.usual, deadline)
         if start is None:
@@ -98,7 +110,7 @@ class Decider:
                 low=np.maximum(region.low, start - band), high=np.minimum(region.high, start + band)
             )
             narrow_to_grid(region)
-        goal, kept = Goal(surface, self.cost, self.penalties, deadline, use_cvxpy), tuple[int, ...]()
+        goal, kept = Goal(surface, self.cost, self.penalties, deadline, use_cvxpy, self.walks), tuple[int, ...]()
         z, optimal = self._restrained(goal, region, start) if self.restraint else solve(goal, region, start)
         if self.restraint:
             kept = tuple(
@@ -135,6 +147,16 @@ def tidy(problem: Problem, z: Floats, allowed: Region) -> Floats:
     return z
 
 
+def nearest_to_rule(situation: Situation, ruled: Floats, held: Flags, deadline: float | None) -> Floats:
+    """The allowed decision nearest to a rule's. The support does not move it, or the printed table would be untrue."""
+    allowed, usual = situation.allowed, situation.propensity.usual
+    wanted = np.where(held, usual, ruled)
+    if held.any():
+        start = _nearest_allowed(allowed, usual, deadline)
+        allowed = allowed._replace(low=np.where(held, start, allowed.low), high=np.where(held, start, allowed.high))
+    return wanted if contains(allowed, wanted) else _nearest_allowed(allowed, wanted, deadline)
+
+
 def is_supported(propensity: Propensity, z: Floats) -> bool:
     """A trend can carry the limits past all that was ever tried, which is then no longer support."""
     region, (least, most) = propensity.region, propensity.seen
@@ -150,6 +172,10 @@ def _nearest_unsupported(allowed: Region, propensity: Propensity, deadline: floa
         project(supported, supported.low, supported.high, z)
         if not project(allowed, allowed.low, allowed.high, z):
             break
+    return _nearest_allowed(allowed, z, deadline)
+
+
+def _nearest_allowed(allowed: Region, z: Floats, deadline: float | None) -> Floats:
     found = find_point(allowed, z, deadline)
     if found is None:
         raise InfeasibleError(

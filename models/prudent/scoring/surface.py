@@ -16,15 +16,17 @@ from prudent.scoring.forest import Forest
 from prudent.scoring.forest_surface import ForestSurface, score_forest, sweep_forest
 from prudent.scoring.linear import Linear
 from prudent.scoring.linear_surface import LinearSurface, score_linear
+from prudent.scoring.linear_tree import LinearTree, LinearTreeSurface, score_linear_tree
 
-Model = Committee | Forest | Linear
-Surface = CommitteeSurface | ForestSurface | LinearSurface
+Model = Committee | Forest | Linear | LinearTree
+Surface = CommitteeSurface | ForestSurface | LinearSurface | LinearTreeSurface
 COST, VARIANCE, BIAS, OUTCOMES = range(4)
 
 _SCORERS: dict[type, Any] = {
     CommitteeSurface: score_committee,
     ForestSurface: score_forest,
     LinearSurface: score_linear,
+    LinearTreeSurface: score_linear_tree,  # no kernel: the solvers take its leaves one by one
 }
 
 

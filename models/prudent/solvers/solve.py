@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,10 +14,13 @@ from prudent.runtime import pool
 from prudent.runtime.arrays import Floats, Ints
 from prudent.scoring.forest_surface import ForestSurface, reachable_cells, score_forest
 from prudent.scoring.linear_surface import LinearSurface
+from prudent.scoring.linear_tree import LinearTreeSurface
 from prudent.scoring.surface import Surface
 from prudent.solvers.branching import Relaxed, branch_and_bound
+from prudent.solvers.breakpoints import is_stepwise, walk_breakpoints
 from prudent.solvers.cells import linear_cells, tree_cells
 from prudent.solvers.newton import Cells, solve_cell, solve_cells
+from prudent.solvers.pieces import solve_pieces
 from prudent.solvers.region import Region, first_disallowed, keep_allowed
 from prudent.solvers.search import Solution, list_all, search
 
@@ -35,6 +38,7 @@ class Goal:
     penalties: Floats  # the weights of the variance's root and of the bias
     deadline: float | None = None
     use_cvxpy: bool = True  # tuning goes without: it needs many good answers, not proofs
+    walks: bool = True  # whether an ensemble's breakpoints are walked
 
 
 class Solver(NamedTuple):
@@ -42,6 +46,7 @@ class Solver(NamedTuple):
 
     accepts: Callable[[Any], bool]
     run: Callable[[Goal, Any, Region, list[Floats]], Solution | None]
+    final: bool = False  # it has searched where it could not prove
 
 
 def solve(goal: Goal, region: Region, start: Floats) -> Solution:
@@ -49,7 +54,7 @@ def solve(goal: Goal, region: Region, start: Floats) -> Solution:
     starts = [start[None]]
     for solver in EXACT_SOLVERS:
         if solver.accepts(goal.surface) and (found := solver.run(goal, goal.surface, region, starts)):
-            if found.optimal:
+            if found.optimal or solver.final:
                 return found
             starts.insert(0, found.z[None])
             break
@@ -129,9 +134,24 @@ def _solve_leaves_by_cvxpy(goal: Goal, surface: ForestSurface, region: Region, s
         return None
 
 
+def _by_breakpoints(goal: Goal, surface: Any, region: Region, starts: list[Floats]) -> Solution | None:
+    if not goal.walks:
+        return None
+    return walk_breakpoints(surface, goal.cost, region, goal.penalties, starts[0][0], goal.deadline)
+
+
+def _by_pieces(goal: Goal, surface: LinearTreeSurface, region: Region, starts: list[Floats]) -> Solution:
+    def solve_linear(leaf: LinearSurface, part: Region, start: Floats) -> Solution:
+        return solve(replace(goal, surface=leaf, penalties=np.array([goal.penalties[0], 0.0])), part, start)
+
+    return solve_pieces(surface, region, goal.penalties, starts[0][0], goal.deadline, solve_linear)
+
+
 EXACT_SOLVERS = (
     Solver(lambda surface: isinstance(surface, LinearSurface), partial(_by_cells, linear_cells)),
     Solver(_is_tree, partial(_by_cells, tree_cells)),
     Solver(lambda _: True, lambda goal, surface, region, _: list_all(surface, region, goal.penalties)),
     Solver(_is_tree, _solve_leaves_by_cvxpy),
+    Solver(is_stepwise, _by_breakpoints),
+    Solver(lambda surface: isinstance(surface, LinearTreeSurface), _by_pieces, final=True),
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,9 @@ from prudent.support.limits import check_support
 def write_artifact(trained: Trained) -> bytes:
     (encoder, decider, provenance), arrays = trained, bytearray()
     parts = decider.model, decider.support, decider.penalties, decider.held, decider.held_band, decider.restraint
-    header = write_entry(STORED, Stored(decider.problem.to_dict(), encoder, provenance, *parts), arrays)
+    header = write_entry(
+        STORED, Stored(decider.problem.to_dict(), encoder, provenance, *parts, decider.walks, decider.rule), arrays
+    )
     return seal(FORMAT_VERSION, header, arrays)
 
 
@@ -51,4 +54,8 @@ def _assemble(stored: Stored) -> Trained:
     require(np.isfinite(stored.penalties) & (stored.penalties >= 0), "penalty weights")
     model.check(encoder.width, wide, decider.cost)
     check_support(stored.support, encoder.width, wide, p)
-    return Trained(encoder, decider, stored.provenance)
+    if stored.rule:
+        stored.rule.check(len(encoder.covariates), p)
+    if stored.provenance.kept_rows:
+        stored.provenance.kept_rows.check(encoder, problem)
+    return Trained(encoder, replace(decider, walks=stored.walks, rule=stored.rule), stored.provenance)

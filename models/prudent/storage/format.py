@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from prudent.encoding.encoder import Encoder
 from prudent.prescribing.calibration import Calibration
-from prudent.prescribing.trained import Provenance
+from prudent.prescribing.rule import Fork, Group, Question, Rule, RuleSummary
+from prudent.prescribing.trained import KeptRows, Provenance
 from prudent.problem.cost.program import Scenarios
 from prudent.results import Confounder, Evaluation, Interval
 from prudent.runtime.arrays import Flags, Floats
@@ -19,6 +20,7 @@ from prudent.scoring.ensemble import Ensemble
 from prudent.scoring.forest import Forest
 from prudent.scoring.forest_surface import Leaves
 from prudent.scoring.linear import Linear
+from prudent.scoring.linear_tree import LinearTree
 from prudent.scoring.past_cases import PastCases
 from prudent.scoring.surface import Model
 from prudent.scoring.trees import Trees
@@ -39,6 +41,8 @@ class Stored(NamedTuple):
     held: Flags
     held_band: float
     restraint: float
+    walks: bool
+    rule: Rule | None
 
 
 _TREES = Record(Trees, roots=I4, feature=I4, threshold=F8, left=I4)
@@ -54,6 +58,7 @@ _LEAVES = Record(
     Leaves, starts=I8, members=I4, means=F8, inputs=F8, outcomes=F8, noise=F8, noise_root=F8, cost_noise=float
 )
 _ANY_MODEL = {"target": {"outcomes", "cost"}, "center": F8, "scale": F8}
+_LINEAR = Record(Linear, **_ANY_MODEL, coefficients=F8, influence=F8, noise=F8, shocks=_SCENARIOS, anchors=F8)
 _MODEL = OneOf(
     "kind",
     committee=Record(
@@ -62,7 +67,8 @@ _MODEL = OneOf(
         origin=Maybe(Record(Origin, ratios=FLAGS, center=F8, scale=F8, residual_scale=F8)),
     ),
     forest=Record(Forest, **_ANY_MODEL, trees=_TREES, leaves=_LEAVES),
-    linear=Record(Linear, **_ANY_MODEL, coefficients=F8, influence=F8, noise=F8, shocks=_SCENARIOS, anchors=F8),
+    linear=_LINEAR,
+    linear_tree=Record(LinearTree, **_ANY_MODEL, tree=_TREES, leaves=[_LINEAR]),
 )  # fmt: skip
 _SUPPORT = Record(
     Support, ensemble=_ENSEMBLE, least_spreads=F8, seen=F8, departures=("residual_limits", F8), directions=F8,
@@ -78,10 +84,20 @@ _EVALUATION = Record(
 _CALIBRATION = Record(
     Calibration, outcome=Maybe(str), explained=Maybe(float), predicted=[float], observed=[float], errors=[float]
 )
+_KEPT_ROWS = Record(
+    KeptRows, x=F4, plain=("stored_plain", F8), z=F8, y=F8, numbers=F8, named=F8, blocks=Maybe(I8), groups=Maybe(I8)
+)
+_QUESTION = Record(Question, covariate=int, threshold=Maybe(float), labels=[int], if_missing=bool)
+_RULE = Record(Rule, forks=[Record(Fork, question=_QUESTION, yes=int, no=int)], decisions=F8)
+_GROUP = Record(
+    Group, conditions=[str], decision=[Maybe(float)], share=float, supported_share=float, model_low=[float],
+    model_high=[float],
+)  # fmt: skip
+_RULE_SUMMARY = Record(RuleSummary, groups=[_GROUP], kept_share=Maybe(float), adjusted_share=float)
 _PROVENANCE = Record(
     Provenance, learner=str, settings=dict, min_support=int, rows=int, data_fingerprint=str, misfit=float,
     evaluation=Maybe(_EVALUATION), warnings=NOTICES,
-    calibration=[_CALIBRATION],
+    calibration=[_CALIBRATION], kept_rows=Maybe(_KEPT_ROWS), rule=Maybe(_RULE_SUMMARY),
 )  # fmt: skip
 STORED = Record(
     Stored,
@@ -94,4 +110,6 @@ STORED = Record(
     held=FLAGS,
     held_band=float,
     restraint=float,
+    walks=bool,
+    rule=Maybe(_RULE),
 )

@@ -30,6 +30,7 @@ from prudent.training.evaluation.judging import JUDGE_KINDS, Setting, judge
 from prudent.training.evaluation.weights import Strata
 from prudent.training.options import Options
 from prudent.training.preparing import other_columns, prepare
+from prudent.training.rules.keeping import keep_rows
 from prudent.training.titration import adjusted_decisions, adjusted_notice
 from prudent.training.tuning.by_theory import estimate_assumptions
 from prudent.training.tuning.validation import Validation, tune
@@ -98,6 +99,7 @@ def train(
         evaluation,
         notices,
         calibration,
+        keep_rows(sample, dependence, job.seed),
     )
     return Trained(encoder, decider, provenance)
 

@@ -57,6 +57,11 @@ class Cost:
             observable=linear or not _has_inner_mean(formula),
         )
 
+    @property
+    def decision_degree(self) -> float:
+        """Of the formula as a polynomial in the decisions, with the outcomes held; infinite if it is none."""
+        return _degree(self.formula, dict.fromkeys(self.decisions, 1))
+
     def of_rows(self, z: Floats, y: Floats, numbers: Floats) -> Floats:
         """The formula at each row's own decisions, outcomes and covariates, with `mean` doing nothing."""
         costs, inputs = np.empty(len(z)), np.hstack([z, y, numbers])

@@ -15,7 +15,7 @@ _RETRAIN = "This model was judged by a method that could overstate a gain. Train
 def upgrade(header: dict[str, Any]) -> None:
     upgrade_reading(header)
     model, support, p = header["model"], header["support"], len(header["problem"]["decisions"])
-    header |= {"held_band": 0.25, "restraint": 0.0}
+    header |= {"held_band": 0.25, "restraint": 0.0, "walks": False, "rule": None}
     support |= {
         "ratios": np.zeros(p, bool),
         "center": model["center"],
@@ -28,7 +28,7 @@ def upgrade(header: dict[str, Any]) -> None:
     if model["kind"] == "committee":
         model["origin"] = None
         _without_additive_terms(model["ensemble"])
-    header["provenance"]["calibration"] = []
+    header["provenance"] |= {"calibration": [], "kept_rows": None, "rule": None}
     add_verdict(header["provenance"]["evaluation"])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -51,6 +52,8 @@ class Plan:
     decider: Decider
     # The learner's settings, to fit the policy again without each fold; None to take it as it is.
     settings: Settings | None
+    # Makes the policy that is judged, such as a rule, from the fitted one and the rows that it was fitted to.
+    derive: Callable[[Decider, Sample], Decider] | None = None
 
 
 def replay_folds(plan: Plan, cases: Ints, workers: Workers) -> Replay:
@@ -73,6 +76,8 @@ def replay(plan: Plan, task: tuple[Ints, Ints, int | None]) -> Replay:
     if plan.settings is not None:
         model = judge if job.learner.own_error else job.fit(training, plan.settings, Threads()).model
         decider = replace(decider, model=model, support=fitted.with_usual(members, decider.support))
+    if plan.derive:
+        decider = plan.derive(decider, training)
     cost, usual = Cost.of(job.problem), from_own_scale(cases.usual, cases.frame.ratios)
     found = []
     for row, z in enumerate(cases.z):

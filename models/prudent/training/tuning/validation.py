@@ -129,17 +129,18 @@ class _Tried:
 def _most_accurate_by_target(validation: Validation, candidates: list[Settings], workers: Workers) -> list[_Tried]:
     """A shortlist. Error at the logged decisions cannot say which target decides better, so each sends its best.
 
-    Other ways to split are tried only at the leaf size that won with the first.
+    Settings are tried one after another, each with the best of those before it.
     """
     groups: dict[Any, list[Settings]] = {}
     for each in candidates:
         groups.setdefault(each.get("target"), []).append(each)
     finalists = []
     for group in groups.values():
-        plain = [each for each in group if each.get("split_on") == group[0].get("split_on")]
-        best = _most_accurate(_try_all(validation, plain, workers), validation.spread)
-        others = [each for each in group if each not in plain and each["min_leaf"] == best.settings["min_leaf"]]
-        finalists.append(_most_accurate([best, *_try_all(validation, others, workers)], validation.spread))
+        best = _try_settings(validation, group[0])
+        for name in group[0]:
+            others = [each for each in group if each != best.settings == each | {name: best.settings[name]}]
+            best = _most_accurate([best, *_try_all(validation, others, workers)], validation.spread)
+        finalists.append(best)
     return finalists
 
 

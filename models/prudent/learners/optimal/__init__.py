@@ -1,0 +1,1 @@
+"""Optimal trees: the search, and the learner that uses it."""

@@ -1,0 +1,1 @@
+"""Distilling a model into a rule that people can read."""
