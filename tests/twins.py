@@ -37,12 +37,29 @@ def nearest_bias(inputs, x, u):
     return np.sort(np.linalg.norm(similar - np.r_[x, u], axis=1))[:10].mean()
 
 
-def member_values(member, inputs):
+def additive_values(additive, wide, factors):
+    """`factors` are the decisions, then 1."""
+    ramps = [
+        np.nan_to_num(np.clip(((np.log(wide[int(k)]) if logged else wide[int(k)]) - low) / (high - low), 0, 1) - center)
+        for k, logged, low, high, center in additive.ramps
+    ] + [1.0]
+    total = sum(
+        factors[j] * ramps[a] * ramps[b] * row
+        for (_, j, a, b), row in zip(additive.terms, additive.values, strict=True)
+    )
+    return total + sum(
+        factors[j] * additive.effects[first + int(np.nan_to_num(wide[k] + 1))] for _, j, k, first, _ in additive.tables
+    )
+
+
+def member_values(member, inputs, wide, decisions):
     """A committee member's estimate at one point, followed by its draws of the error."""
     extended = np.r_[inputs, 1.0]
     total = sum(extended[i] * extended[j] * row for (i, j), row in zip(member.terms, member.term_values, strict=True))
-    for landmark, heights in zip(member.inducing_points, member.inducing_values, strict=True):
-        total = total + heights * (1 + np.sum((inputs * member.inverse_lengths - landmark) ** 2) / 4) ** -2
+    if member.additive:
+        total = total + additive_values(member.additive, wide, extended[-decisions - 1 :])
+    for point, heights in zip(member.inducing_points, member.inducing_values, strict=True):
+        total = total + heights * (1 + np.sum((inputs * member.inverse_lengths - point) ** 2) / 4) ** -2
     for slopes, heights in zip(member.unit_slopes, member.unit_values, strict=True):
         total = total + heights * np.sin(np.arctan(slopes @ extended))
     first_leaf = 0

@@ -1,6 +1,6 @@
 """Problems with a known truth. Each is a function of the history's size and a seed."""
 
-from benchmarks.problems import awkward, reserved, standard
+from benchmarks.problems import awkward, lifelike, reserved, standard
 
 STANDARD = {
     each.__name__: each
@@ -17,4 +17,7 @@ AWKWARD = {
     each.__name__: each for each in (awkward.loans, awkward.adverts, awkward.bundle, awkward.promotion, awkward.frail)
 }
 RESERVED = {each.__name__: each for each in (reserved.aisle, reserved.harvest, reserved.staffing, reserved.renewal)}
-PROBLEMS = STANDARD | AWKWARD | RESERVED | {"placebo": awkward.placebo}
+LIFELIKE = {
+    each.__name__: each for each in (lifelike.catalogue, lifelike.retailers, lifelike.ladder, lifelike.disaster)
+}
+PROBLEMS = STANDARD | AWKWARD | LIFELIKE | RESERVED | {"placebo": awkward.placebo}

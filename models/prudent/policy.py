@@ -140,7 +140,7 @@ class Policy:
 
     def predict(self, covariates: Mapping[str, Any], decision: Mapping[str, float]) -> Prescription:
         """Score a given decision. One that the problem forbids is scored too, with a warning."""
-        situation, notices = self._situation(covariates, None, None, None)
+        situation, notices = self._situation(covariates, None, None)
         z = self._read_decision(decision, None)
         if not contains(situation.allowed, z):
             notices.append(
@@ -202,7 +202,7 @@ class Policy:
         covariates: Mapping[str, Any],
         bounds: Bounds | None,
         constraints: Sequence[str] | None,
-        deadline: float | None,
+        deadline: float | None = None,
     ) -> tuple[Situation, list[Notice]]:
         case = self._encoder.encode(covariates)
         situation = self._decider.situation(case.features, case.plain, case.numbers, bounds, constraints, deadline)

@@ -119,10 +119,12 @@ def test_a_column_with_nothing_to_learn_is_reported_and_still_accepted(cells):
     assert "P7" not in json.dumps(state_of(encoder))
 
 
-def test_many_categories_are_capped_and_a_case_is_told():
-    _, encoder = with_column([f"s{n}" for n in range(300)] * 3 + ["s299"])
+def test_of_many_categories_each_has_a_level_and_a_rare_one_is_as_a_new_one():
+    _, encoder = with_column([f"s{n}" for n in range(300)] * 3 + ["s299", "lone"])
     assert (encoder.width, codes(encoder)) == (101, ["many_categories"])
-    assert (codes(encoder.encode({"x": "s299"})), codes(encoder.encode({"x": "s200"}))) == ([], ["unseen_category"])
+    late, rare, new = (encoder.encode({"x": label}) for label in ("s200", "lone", "never"))
+    assert (codes(late), late.plain.tolist()) == ([], [201])
+    assert (rare.notices, rare.plain.tolist(), rare.features.tolist()) == (new.notices, [-1], new.features.tolist())
 
 
 def test_labels_that_look_like_numbers():

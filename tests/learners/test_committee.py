@@ -7,27 +7,49 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from prudent.encoding.encoder import Encoder
+from prudent.encoding.layout import Layout
+from prudent.encoding.sample import usual_inputs
 from prudent.learners.committee.members import boosting, network
 from prudent.learners.committee.members.boosting import DEPTH
 from prudent.learners.committee.members.gaussian_process import _surprise
+from prudent.learners.committee.members.orthogonal import fit_orthogonal
 from prudent.learners.committee.members.table import KINDS, fit_member
 from prudent.learners.committee.pilot import Pilot
 from prudent.learners.growing import bin_inputs
 from prudent.problem.cost.scenarios import fit_scenarios
 from prudent.problem.cost.shape import Cost
-from prudent.scoring.committee import Committee
+from prudent.runtime.workers import Threads
+from prudent.scoring.committee import Committee, Origin
 from prudent.scoring.committee_surface import INFLATION, score_committee
 from prudent.scoring.ensemble import fix_ensemble, pack, predict_points, predict_rows, range_of
 from prudent.scoring.member import Rows, Seat
 from prudent.scoring.past_cases import fit_past_cases
-from tests.histories import history, problem, sample_of
+from prudent.tables.history import read_history
+from prudent.training.splitting import encode_history
+from tests.histories import history, problem
 from tests.twins import formula_value, member_values
 
-SAMPLE = sample_of(history(rows=300))
-INPUTS = SAMPLE.inputs()
+
+def surveyed(table):
+    """With a category of many levels, a curved usual decision, and so every part of an additive model."""
+    table = table.assign(store=[f"s{k % 20}" for k in range(len(table))], z0=table.z0 + 2 * table.x.abs())
+    stated = problem("w * y + v", covariates=("x", "w", "store"))
+    rows = read_history(stated, table)
+    encoder = Encoder.fit(stated, rows.covariates)
+    return survey(encode_history(stated, encoder, rows), Layout.of(encoder), 0, Threads()).sample
+
+
+SAMPLE = surveyed(history(rows=300))
+X = np.hstack([SAMPLE.x, usual_inputs(SAMPLE.frame, SAMPLE.usual)])
+INPUTS = np.hstack([X, SAMPLE.u])
 DRAWS = 3
 # Leaf values are stored in single precision.
 CLOSE = {"rtol": 1e-5, "atol": 1e-5}
+
+
+def rows_of(y, signs):
+    return Rows(INPUTS, 2, y, signs, SAMPLE.wide, SAMPLE.r, SAMPLE.frame.basis)
 
 
 @cache
@@ -35,19 +57,22 @@ def seats():
     """Every kind of member and every link. The third and fourth outputs stand for spreads."""
     rng, found = np.random.default_rng(0), []
     signs = rng.choice(np.array([-1, 1], np.int8), (len(INPUTS), DRAWS))
-    targets = SAMPLE.y[:, 0], 1.0 * (SAMPLE.y[:, 1] > 11), 1 + INPUTS[:, 2] ** 2, SAMPLE.y[:, 1] / 10
+    targets = SAMPLE.y[:, 0], 1.0 * (SAMPLE.y[:, 1] > 11), 1 + INPUTS[:, -2] ** 2, SAMPLE.y[:, 1] / 10
     for output, (y, kinds) in enumerate(
         zip(targets, (KINDS, list(KINDS)[2:4], list(KINDS)[1:3], list(KINDS)[:1]), strict=True)
     ):
-        candidates = Pilot(Rows(INPUTS, 2, y.copy(), signs), [output], DEPTH)
+        candidates = Pilot(rows_of(y.copy(), signs), [output], DEPTH)
         for kind, weight in zip(kinds, rng.dirichlet(np.ones(len(kinds))), strict=True):
             found.append(Seat(output, list(KINDS).index(kind), weight, fit_member(kind, candidates)))
     return found
 
 
-def slow_prediction(inputs):
+def slow_prediction(x, wide, u, r):
     """(outputs, the estimate, its draws and each kind's dissent)"""
-    opinions, out = [member_values(seat.member, inputs) for seat in seats()], np.zeros((4, 1 + DRAWS + len(KINDS)))
+    opinions, out = (
+        [member_values(seat.member, np.r_[x, r if seat.member.relative else u], wide, 2) for seat in seats()],
+        np.zeros((4, 1 + DRAWS + len(KINDS))),
+    )
     for seat, opinion in zip(seats(), opinions, strict=True):
         out[seat.output, : 1 + DRAWS] += seat.weight * opinion
     for seat, opinion in zip(seats(), opinions, strict=True):
@@ -56,14 +81,28 @@ def slow_prediction(inputs):
 
 
 def test_the_packed_ensemble_predicts_as_its_members_do():
-    ensemble, points = pack(seats(), range_of(INPUTS)), np.random.default_rng(1).normal(0, 2, (4, 2))
+    ensemble, (u, r) = pack(seats(), range_of(INPUTS)), np.random.default_rng(1).normal(0, 2, (2, 4, 2))
     assert {seat.member.link for seat in seats()} == {0, 1, 2}
-    assert (ensemble.starts[-1] > 0).all()  # there are terms, inducing_points, units and trees
-    for x in (*SAMPLE.x[:3], np.array([50.0, -50.0])):
-        held = x.clip(*range_of(SAMPLE.x))
-        direct = [slow_prediction(np.r_[held, u]) for u in points]
-        assert_allclose(predict_points(ensemble, fix_ensemble(ensemble, x), points, 4), direct, **CLOSE)
-    assert_allclose(predict_rows(ensemble, INPUTS[:5], 4), [slow_prediction(row)[:, 0] for row in INPUTS[:5]], **CLOSE)
+    assert (ensemble.starts[-1] > 0).all()  # there are terms, inducing points, units and trees
+    assert len(ensemble.additive.tables) and ensemble.relative.any()
+    for x, wide in (*zip(X[:3], SAMPLE.wide[:3], strict=True), (50 * X[0], np.nan * SAMPLE.wide[0])):
+        direct = [slow_prediction(x.clip(*range_of(X)), wide, *each) for each in zip(u, r, strict=True)]
+        assert_allclose(predict_points(ensemble, fix_ensemble(ensemble, x, wide), u, r, 4), direct, **CLOSE)
+    rows = [each[:5] for each in (X, SAMPLE.wide, SAMPLE.u, SAMPLE.r)]
+    assert_allclose(
+        predict_rows(ensemble, *rows, 4), [slow_prediction(*row)[:, 0] for row in zip(*rows, strict=True)], **CLOSE
+    )
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_a_stored_orthogonal_member_gives_the_sums_that_were_fitted(linked):
+    found = fit_orthogonal(
+        Pilot(rows_of(SAMPLE.y[:, 1].copy(), np.empty((len(X), 0), np.int8)), [0], DEPTH), linked=linked
+    )
+    stored = predict_rows(
+        pack([Seat(0, 0, 1.0, found.member)], range_of(INPUTS)), X, SAMPLE.wide, SAMPLE.u, SAMPLE.r, 1
+    )
+    assert_allclose(stored[:, 0], found.family.mean(found.fit.sums), **CLOSE)
 
 
 @pytest.mark.parametrize("text", ["z0 * y - z1 * v", "mean(y - 6)^2", "max(z0 - y, 3 * (y - z0)) + z1"])
@@ -72,10 +111,15 @@ def test_the_variance_is_the_draws_mean_square_plus_the_dissent(text):
     scenarios = fit_scenarios(SAMPLE.y, SAMPLE.y - SAMPLE.y.mean(axis=0), np.random.default_rng(0))
     ensemble = pack([seat for seat in seats() if seat.output < 2 or cost.program.needs_spread], range_of(INPUTS))
     past_cases = fit_past_cases(SAMPLE, np.random.default_rng(0))
-    model = Committee("outcomes", ensemble, np.zeros(2), scenarios, past_cases, SAMPLE.center, SAMPLE.scale)
-    for z, scores in zip(points, score_committee(model.at(x, np.empty(0), cost), points, True), strict=True):
+    model = Committee(
+        "outcomes", ensemble, np.zeros(2), scenarios, past_cases, SAMPLE.center, SAMPLE.scale, Origin(*SAMPLE.frame[1:])
+    )
+    for z, scores in zip(
+        points, score_committee(model.at(SAMPLE.point(0), np.empty(0), cost), points, True), strict=True
+    ):
         u = (z - SAMPLE.center) / SAMPLE.scale
-        predicted, costs = slow_prediction(np.r_[x, u]), []
+        r = (SAMPLE.frame.own(z) - SAMPLE.usual[0]) / SAMPLE.frame.residual_scale
+        predicted, costs = slow_prediction(X[0], SAMPLE.wide[0], u, r), []
         for column in (predicted[:, 0], *(predicted[:, 0] + predicted[:, 1:].T)):
             y, v = column[:2, None]
             if cost.program.needs_spread:
@@ -83,8 +127,7 @@ def test_the_variance_is_the_draws_mean_square_plus_the_dissent(text):
             costs.append(formula_value(text, np.full(len(y), 1 / len(y)), z0=z[0], z1=z[1], y=y, v=v))
         squares = (np.array(costs[1:]) - costs[0]) ** 2
         variance = INFLATION * (squares[:DRAWS].mean() + squares[DRAWS:].sum())
-        departures = (SAMPLE.u - u - (SAMPLE.x - x) @ past_cases.trend) / past_cases.spreads
-        bias = sum(np.sort(np.linalg.norm(each, axis=1))[:10].mean() for each in (SAMPLE.x - x, departures))
+        bias = sum(np.sort(np.linalg.norm(each, axis=1))[:10].mean() for each in (SAMPLE.x - x, SAMPLE.r - r))
         assert_allclose(scores, [costs[0], variance, bias, *predicted[:2, 0]], rtol=1e-4)
 
 
@@ -125,7 +168,7 @@ def test_tree_members_are_shaped_and_filled_by_different_rows(schedule, monkeypa
         return run
 
     def fit(y):
-        rows = Rows(INPUTS, 2, y, np.empty((len(y), 0), np.int8))
+        rows = rows_of(y, np.empty((len(y), 0), np.int8))
         return boosting.fit_trees(rows, replace(schedule, halvings=1), np.random.default_rng(3)).trees
 
     monkeypatch.setattr(boosting, "_boost", watched)

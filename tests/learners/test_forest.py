@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from prudent.encoding.sample import Point
 from prudent.learners.forest import fit_forest
 from prudent.problem.cost.shape import Cost
 from prudent.runtime.workers import Threads
@@ -25,7 +26,7 @@ def fitted(trees, text=REVENUE, sample=SAMPLE, **settings):
 
 
 def surface_of(forest, text=REVENUE):
-    return forest.at(X, np.empty(0), Cost.of(problem(text), forest.target))
+    return forest.at(Point(X, X, X), np.empty(0), Cost.of(problem(text), forest.target))
 
 
 def history_rows(forest):

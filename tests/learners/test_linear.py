@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso, LinearRegression, Ridge
 
+from prudent.encoding.sample import Point
 from prudent.learners.linear import fit_linear
 from prudent.problem.cost.shape import Cost
 from prudent.scoring.linear_surface import cholesky, score_linear, variance_root
@@ -23,7 +24,9 @@ ALPHAS = {"ols": {}, "ridge": {"alpha": 150.0}, "lasso": {"alpha": 0.002}}
 
 def surface_of(method, sample=SAMPLE, text=REVENUE, noise="constant", **given):
     settings = {"target": "outcomes", "noise": noise} | ALPHAS[method] | given
-    return fit_linear(problem(text), sample, method, settings, 0).at(X, np.empty(0), Cost.of(problem(text)))
+    return fit_linear(problem(text), sample, method, settings, 0).at(
+        Point(X, X, X), np.empty(0), Cost.of(problem(text))
+    )
 
 
 def case_inputs():

@@ -161,9 +161,16 @@ def test_the_supported_region_is_the_residuals_that_the_support_allows():
         direction_limits=np.array([[-2.0], [3.0]]),
         gaps=np.array([[0, 4.0, 4.5]]),
         residual_gaps=np.array([[1, 0.5, 1.0]]),
+        ratios=np.zeros(2, bool),
+        center=center,
+        scale=scale,
+        usual_range=np.array([[-99.0, -99.0], [99.0, 99.0]]),
+        groups=np.empty((0, 3), np.int64),
+        group_limits=np.empty((0, 2, 6)),
     )
+    box = Region(*np.zeros((4, 2)), center, scale, np.empty((0, 2)), np.empty(0), np.empty(0), np.empty((0, 3)))
     for x in (-1.0, 0.0, 1.5):
-        propensity = propensity_at(support, np.array([x]), np.zeros(2), np.zeros(2), center, scale)
+        propensity = propensity_at(support, np.array([x]), np.array([x]), box)
         usual, spread = center + scale * [0.5 * x + 0.1, -0.3 * x], scale * [0.1 * x + 0.6, 0.5]
         assert_allclose([propensity.usual, propensity.spread], [usual, spread])
         verdicts = []

@@ -26,7 +26,8 @@ def test_the_limit_follows_the_case_and_leaves_the_asked_number_of_cases_beyond(
     assert answer.decision["z"] - 3 * x == pytest.approx(np.sort(table.z - 3 * table.x)[-30], abs=0.25)
     assert answer.usual.decision["z"] == pytest.approx(3 * x, abs=0.25)
     assert answer.supported
-    assert [(each.code, each.field) for each in answer.warnings] == [("at_support_limit", "z")]
+    assert [(each.code, each.field) for each in answer.warnings] == [("at_support_limit", "z"), ("gain_unproven", None)]
+    assert "further" not in answer.warnings[0].message
 
 
 @pytest.mark.parametrize("learner", ["auto", "boosted", "forest", "tree", "lasso"])
@@ -50,7 +51,7 @@ def test_constraints_outrank_the_limit_and_get_the_nearest_decision(limited):
 
 def test_a_bound_that_binds_first_is_not_blamed_on_the_history(limited):
     answer = limited.prescribe({"x": 0}, bounds={"z": {"max": 0.5}})
-    assert (answer.decision, answer.warnings) == ({"z": 0.5}, [])
+    assert (answer.decision, codes(answer.warnings)) == ({"z": 0.5}, set())
 
 
 def test_the_limit_is_narrow_where_past_decisions_were():

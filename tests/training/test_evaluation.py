@@ -5,7 +5,7 @@ import pytest
 
 import prudent
 from prudent.encoding.sample import Sample
-from prudent.training.splitting import hold_out
+from prudent.training.splitting import Dependence, with_folds
 from tests.plain_truths import QUICK, codes, history, problem
 
 
@@ -25,7 +25,7 @@ def test_the_stored_and_a_fresh_evaluation_both_find_the_true_gain(policy):
         assert 1.3 < gain.low < 2.05
         assert 1.95 < gain.high < 2.7
         assert evaluation.method == "doubly_robust"
-    assert policy.evaluation.rows == 300
+    assert policy.evaluation.rows == 1200
 
 
 def test_a_policy_that_has_become_harmful_is_called_so(policy):
@@ -50,15 +50,14 @@ def test_holding_out_the_latest_rows_exposes_a_change_over_time():
     policy = prudent.fit(
         problem(), table.sample(frac=1, random_state=0), holdout_time="day", **QUICK | {"evaluate": True}
     )
-    assert policy.evaluation.rows == 200
+    assert policy.evaluation.rows == 800
     assert "worse_than_logged" in codes(policy.prescribe({"x": 0}).warnings)
     assert "rows_taken_singly" in codes(policy.evaluate(history(bowl, rows=100, seed=3)).warnings)
 
 
-def test_groups_are_held_out_whole():
+@pytest.mark.parametrize("known", [False, True])
+def test_groups_are_held_out_whole_unless_the_model_is_to_know_them(known):
     groups, column = np.random.default_rng(0).integers(30, size=500), np.zeros((500, 1))
-    sample = Sample(column, column, column, column, column, groups, np.zeros(1), np.ones(1))
-    kept, held = hold_out(sample, 0.25, False, np.random.default_rng(1))
-    assert not set(kept.clusters) & set(held.clusters)
-    assert len(kept) + len(held) == 500
-    assert len(held) == pytest.approx(125, abs=15)
+    sample = with_folds(Sample.of(*[column] * 6), Dependence(None, groups, known), 0.25, 0)
+    assert {len(set(sample.folds[groups == group])) for group in range(30)} == {4 if known else 1}
+    assert np.bincount(sample.folds) == pytest.approx(125, abs=35)

@@ -57,7 +57,6 @@ def test_new_units_for_money_and_for_a_decision_change_no_decision(learner, tuni
         ({"seed": 1.5}, "seed", "whole number"),
         ({"jobs": 0}, "jobs", "from 1"),
         ({"holdout_share": 1}, "holdout_share", "between 0 and 1"),
-        ({"holdout_time": "x", "holdout_group": "w"}, "holdout_group", "not both"),
         ({"learner": "tree", "settings": {"min_leafs": 3}}, "settings", "nearest known name is 'min_leaf'"),
         ({"learner": "tree", "settings": {"min_leaf": 0}}, "min_leaf", "from 1"),
         ({"learner": "ridge", "settings": {"alpha": 0}}, "alpha", "above 0"),

@@ -50,8 +50,8 @@ def check_additive(additive: Additive, wide: int, members: int, decisions: int, 
     require_shape(additive.values, len(terms), columns)
     require_shape(tables, len(tables), 5)
     require((tables[:, :3] >= 0) & (tables[:, :3] < [members, decisions + 1, wide]), "tables")
-    require((tables[:, 3] >= 0) & (tables[:, 3] < tables[:, 4]) & (tables[:, 4] <= len(additive.effects)), "tables")
-    require_shape(additive.effects, len(additive.effects), columns)
+    require((tables[:, 3] >= 0) & (tables[:, 3] < tables[:, 4]), "tables")
+    require_shape(additive.effects, int(tables[:, 4].max(initial=0)), columns)
 
 
 @inner_kernel

@@ -54,10 +54,10 @@ def check_support(support: Support, covariates: int, wide: int, decisions: int) 
         require_shape(array, decisions)
     require_shape(support.usual_range, 2, decisions)
     require_shape(support.groups, len(support.groups), 3)
-    require_shape(support.group_limits, len(support.group_limits), decisions, 6)
+    require_shape(support.group_limits, int(support.groups[:, 2].max(initial=0)), decisions, 6)
     sources, starts, stops = support.groups.T
     require(
-        (sources >= 0) & (sources < wide) & (starts >= 0) & (starts < stops) & (stops <= len(support.group_limits)),
+        (sources >= 0) & (sources < wide) & (starts >= 0) & (starts < stops),
         "groups",
     )
     require_shape(support.least_spreads, decisions)

@@ -17,6 +17,7 @@ from tests.service.simulations import PRICING
 HEADER = "id,location,temperature,weekend,unit_cost,note\n"
 ROW = "007,park,24.0,yes,1.10,plain\n"
 ADDED = ["prescribed_price_small", "prescribed_price_large", "predicted_cost", "variance", "bias", "warnings", "error"]
+ADDED += ["usual_price_small", "usual_price_large", "objective", "objective_low", "objective_high", "gain", "verdict"]
 
 
 @pytest.fixture

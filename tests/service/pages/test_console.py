@@ -128,7 +128,7 @@ def test_a_case_s_own_limits_hold_and_a_refusal_hides_the_old_answer(console, st
     console.keyboard.press("Enter")
     assert "better than the prescription. It breaks a limit." in settled_trial(console)[2]
 
-    for label, text, naming in (("noise", "1,5", "'noise' must be a finite number"), ("price at most", "4,5", "plain")):
+    for label, text, naming in (("noise", "1,5,", "'noise'"), ("price at most", "4,5", "plain")):
         console.get_by_label(label).fill(text)
         console.keyboard.press("Enter")
         expect(console.locator("#refusal")).to_contain_text(naming)

@@ -10,8 +10,8 @@ import pytest
 from sklearn.metrics import r2_score
 
 import prudent
+from prudent.prescribing.calibration import _compare
 from prudent.problem import Decision
-from prudent.results import Interval
 from prudent_service.figures import figure
 from prudent_service.report import calibration, decisions
 from prudent_service.report import page as report_page
@@ -46,7 +46,8 @@ def test_the_page_stands_alone_keeps_markup_as_text_and_fits_a_phone(page, stall
     assert "would raise it" in page.locator("#gain").inner_text()
     assert page.locator("#decisions figcaption").all_inner_texts() == [f"price {UNIT}", "advert"]
     assert page.locator("#drivers tbody th").first.inner_text() == COVARIATE
-    assert "in-sample" in page.locator("#calibration .note").inner_text()
+    assert "had not seen it" in page.locator("#calibration").inner_text()
+    assert f"{stall_policy.evaluation.robustness:.0%}" in page.locator("#robustness").inner_text()
     for width in (1000, 340):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") == width
@@ -55,30 +56,16 @@ def test_the_page_stands_alone_keeps_markup_as_text_and_fits_a_phone(page, stall
 
 
 @pytest.mark.parametrize(
-    ("low", "high", "code", "verdict"),
-    [
-        (1, 3, None, "Very likely yes"),
-        (-1, 3, None, "It is not clear"),
-        (-3, -1, None, "Do not act on this model"),
-        (1, 3, "trained_on", "the gain below is overstated"),
-        (1, 3, "outside_support", "in doubt"),
-    ],
+    ("verdict", "words"),
+    [("better", "Very likely yes"), ("unproven", "Mind &lt;b&gt;x"), ("worse", "Do not act on this model")],
 )
-def test_the_verdict_follows_the_interval_and_the_warnings(stall_policy, low, high, code, verdict):
-    warnings = [prudent.Notice(code, None, "Mind <b>x</b>.")] if code else []
-    gain = Interval((low + high) / 2, low, high)
-    evaluation = replace(stall_policy.evaluation, improvement=gain, method="doubly_robust", warnings=warnings)
+def test_the_page_gives_the_evaluation_s_verdict(stall_policy, verdict, words):
+    evaluation = replace(
+        stall_policy.evaluation, verdict=verdict, reasons=[prudent.Notice("any", None, "Mind <b>x</b>.")]
+    )
     text = render(stall_policy, history(4), evaluation)
-    assert verdict in text
-    assert text.count('verdict">') == 1
-    assert ("Mind &lt;b&gt;x&lt;/b&gt;." in text) == bool(code)
-
-
-def test_a_direct_estimate_is_not_trusted_when_many_decisions_are_at_the_edge(stall_policy):
-    """More advert always pays, so it is at the edge in every case."""
-    text = render(stall_policy, history(4), replace(stall_policy.evaluation, method="direct"))
-    assert "only a trial can confirm it" in text
-    assert "Very likely" not in text
+    assert words in text
+    assert text.count("data-verdict=") == text.count(f'data-verdict="{verdict}"') == 1
 
 
 def test_a_problem_with_no_covariates_and_a_fixed_decision_has_a_report():
@@ -115,7 +102,7 @@ def test_calibration_is_in_the_user_s_sign_and_shows_a_shift(stall_policy):
     # The noise is 1 a row, so a group of 20 is well within 1 of the shift.
     assert [group.observed - group.predicted for group in units.groups] == pytest.approx([10] * 10, abs=1)
     predicted, observed = np.random.default_rng(0).normal(size=(2, 50))
-    assert calibration.compare("y", predicted, observed).explained == pytest.approx(r2_score(observed, predicted))
+    assert _compare("y", predicted, observed).explained == pytest.approx(r2_score(observed, predicted))
 
 
 def test_support_is_where_the_past_prices_were(stall_policy, rows):
