@@ -17,6 +17,7 @@ from prudent.tables import read_history
 from prudent.training.splitting import encode_history
 
 WEIGHTS = (0.0, 3.0, 10.0, 30.0, 100.0)
+ALPHAS = (0.001, 0.03)  # far weaker and far stronger shrinkage than cross-validation chooses
 DOSES = np.linspace(0, 100, 1001)
 # The objective, from the predicted response, its variance and the weight.
 PENALTIES = {
@@ -33,13 +34,15 @@ def warfarin_lasso(rows: int, seed: int) -> dict[str, Any]:
     encoder, result = Encoder.fit(problem, history.covariates), {}
     sample = encode_history(problem, encoder, history)
     x = np.array([encoder.encode(case).features for case in encoder.cases(scenario.cases)])
-    for flags, units in (("flags as 0 or 1", 1.0), ("flags standardised", spread_of(sample.x))):
-        settings = {"target": "outcomes", "noise": "constant"}
+    fits = [("flags as 0 or 1, tuned", 1.0, {}), ("standardised, tuned", spread_of(sample.x), {})]
+    fits += [(f"standardised, alpha {alpha:g}", spread_of(sample.x), {"alpha": alpha}) for alpha in ALPHAS]
+    for fit, units, given in fits:
+        settings = {"target": "outcomes", "noise": "constant"} | given
         model = fit_linear(problem, replace(sample, x=sample.x / units), "lasso", settings, seed)
         mean, variance = response(model, x / units, DOSES)
         for name, objective in PENALTIES.items():
             doses = (DOSES[objective(mean, variance, weight).argmin(axis=1), None] for weight in WEIGHTS)
-            result[f"{flags}; {name}"] = [float(scenario.true_cost(z).mean()) for z in doses]
+            result[f"{fit}; {name}"] = [float(scenario.true_cost(z).mean()) for z in doses]
     return result
 
 

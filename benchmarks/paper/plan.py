@@ -15,8 +15,6 @@ from prudent.runtime.workers import single_threaded_algebra
 
 EXPERIMENTS = {each.__name__: each for each in (draws.pricing, draws.pricing_free, draws.warfarin, warfarin_lasso)}
 
-DEAR_ROWS = 10_000  # above this, a size gets half the draws
-
 Results = dict[str, dict[int, list[Result]]]  # by experiment, then by the history's size
 
 
@@ -34,7 +32,6 @@ PLAN = (
     Size("warfarin", 500, True),
     Size("pricing", 600, False),
     Size("pricing", 6000, False),
-    Size("pricing", 20_000, False),
     Size("warfarin", 1500, False),
     Size("pricing_free", 2000, False),
 )
@@ -44,8 +41,7 @@ def run(plan: list[Size], tested_draws: int, curve_draws: int, folder: Path) -> 
     folder.mkdir(parents=True, exist_ok=True)
     results: Results = {}
     for size in plan:
-        few = max(curve_draws // 2, 2) if size.rows > DEAR_ROWS else curve_draws
-        seeds = range(tested_draws if size.tested else few)
+        seeds = range(tested_draws if size.tested else curve_draws)
         results.setdefault(size.experiment, {})[size.rows] = [_draw(size, seed, folder) for seed in seeds]
     return {experiment: dict(sorted(by_size.items())) for experiment, by_size in results.items()}
 

@@ -25,7 +25,8 @@ from prudent.scoring.trees import Grown, join_trees
 MAX_TREE_ROWS = 100_000
 TREES_PER_TASK = 10
 FOREST_TREES = 100
-# The chance that a split of a forest considers a given input. Tuning starts from the first.
+# The chance that a split of a forest considers a given input. Tuning leaves the first only on clear evidence: a small
+# share hides the decision behind covariates that predict it, which harms decisions far more than predictions.
 TRIED_PERCENTS = (70, 33, 15)
 
 

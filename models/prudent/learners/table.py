@@ -17,6 +17,7 @@ class Learner:
     searched: bool = False  # its surface needs a search, so tuning can afford few prescriptions
     bias_penalty: bool = True
     own_error: bool = False  # its variance covers the error of its form, and it weighs its own members
+    guarded: tuple[str, ...] = ()  # settings that keep their first choice unless another is better by two errors
 
     @property
     def code(self) -> Any:
@@ -31,7 +32,7 @@ LEARNERS = {
     "auto": Learner("prudent.learners.auto", {}, own_error=True),
     "tree": Learner("prudent.learners.forest", {**_TREE, "depth": range(1, 65)}),
     "optimal_tree": Learner("prudent.learners.optimal.learner", _OPTIMAL, searched=True),
-    "forest": Learner("prudent.learners.forest", _FOREST, searched=True),
+    "forest": Learner("prudent.learners.forest", _FOREST, searched=True, guarded=("tried_percent",)),
     "boosted": Learner("prudent.learners.boosted", {"depth": range(1, 13)}, searched=True),
     "ols": Learner("prudent.learners.linear", _LINEAR, bias_penalty=False),
     "ridge": Learner("prudent.learners.linear", {**_LINEAR, "alpha": None}, bias_penalty=False),

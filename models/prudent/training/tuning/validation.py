@@ -70,8 +70,8 @@ class Validation:
     def scored(self) -> Sample:
         return self.held.at_most(MAX_SCORED, np.random.default_rng(self.options.seed))
 
-    def error(self, model: Model) -> float:
-        """The root mean square error of the predicted cost; a root, so that it can be added to a cost."""
+    def squared_errors(self, model: Model) -> Floats:
+        """Of the predicted cost, for each scored row."""
         problem, rows = self.job.problem, self.scored
         cost, own = Cost.of(problem), Cost.of(problem, model.target)
         scores = np.vstack(
@@ -79,9 +79,9 @@ class Validation:
         )
         if cost.observable:
             errors = scores[:, COST] - cost.of_rows(rows.z, rows.y, rows.numbers)
-            return float(np.sqrt(np.mean(np.nan_to_num(errors, nan=self.spread, posinf=0, neginf=0) ** 2)))
+            return np.asarray(np.nan_to_num(errors, nan=self.spread, posinf=0, neginf=0) ** 2)
         deviations = spread_of(self.training.y)
-        return self.spread * float(np.sqrt(np.mean(((scores[:, -rows.y.shape[1] :] - rows.y) / deviations) ** 2)))
+        return np.asarray(self.spread**2 * (((scores[:, -rows.y.shape[1] :] - rows.y) / deviations) ** 2).mean(axis=1))
 
     def decider(self, model: Model, weights: Pair) -> Decider:
         """For a trial of a model or of weights. It holds no decision back for lack of benefit."""
@@ -123,7 +123,16 @@ def tune(validation: Validation, workers: Workers) -> tuple[Settings, Pair]:
 class _Tried:
     settings: Settings
     model: Model
-    error: float
+    squares: Floats
+
+    @property
+    def error(self) -> float:
+        """A root mean square, so that it can be added to a cost."""
+        return float(np.sqrt(self.squares.mean()))
+
+    def clearly_beats(self, other: _Tried) -> bool:
+        gains = other.squares - self.squares
+        return bool(gains.mean() > 2 * gains.std() / np.sqrt(len(gains)))
 
 
 def _most_accurate_by_target(validation: Validation, candidates: list[Settings], workers: Workers) -> list[_Tried]:
@@ -139,7 +148,10 @@ def _most_accurate_by_target(validation: Validation, candidates: list[Settings],
         best = _try_settings(validation, group[0])
         for name in group[0]:
             others = [each for each in group if each != best.settings == each | {name: best.settings[name]}]
-            best = _most_accurate([best, *_try_all(validation, others, workers)], validation.spread)
+            rivals = _try_all(validation, others, workers)
+            if name in validation.job.learner.guarded:
+                rivals = [each for each in rivals if each.clearly_beats(best)]
+            best = _most_accurate([best, *rivals], validation.spread)
         finalists.append(best)
     return finalists
 
@@ -150,7 +162,7 @@ def _try_all(validation: Validation, candidates: list[Settings], workers: Worker
 
 def _try_settings(validation: Validation, settings: Settings) -> _Tried:
     model = validation.job.fit(validation.training, settings, Threads()).model
-    return _Tried(settings, model, validation.error(model))
+    return _Tried(settings, model, validation.squared_errors(model))
 
 
 def _most_accurate(tried: list[_Tried], unit: float) -> _Tried:
