@@ -58,6 +58,11 @@ def rule_in_words(description: dict[str, Any]) -> RuleTable:
         + " Full model is the middle 80% of what that model prescribes for the group." * single
         + " The rule ignores all that it does not ask about, however much that matters in a rare case."
     )
+    if rule["misfit_share"]:
+        notes.append(
+            f"For {rule['misfit_share']:.1%} of the past cases, the full model expects the rule to do clearly worse "
+            "than the usual decision. A served rule warns of each such case; a printed one cannot."
+        )
     if problem["constraints"]:
         notes.append(
             f"The constraints come first: {'; '.join(problem['constraints'])}. Where the table breaks one, the "

@@ -44,22 +44,24 @@ class Draw:
         self._encoder = Encoder.fit(problem, history.covariates)
         fitted = prepare(problem, self._encoder, table, history, self._options("tree", True, {}), Threads()).fitted
         self.sample, support = fitted.sample, fitted.support
-        self._learners = {name: _RememberingJob(problem, name, seed) for name in LEARNERS}
+        self._learners = {name: _RememberingJob(problem, name, seed) for name in (*LEARNERS, "optimal_tree")}
         self.validation = Validation.of(self._learners["tree"], self._options("tree", True, {}), support, self.sample)
 
-    def train(self, name: str, penalised: bool, given: dict[str, Any]) -> tuple[Decider, dict[str, Any]]:
+    def train(
+        self, name: str, penalised: bool, given: dict[str, Any], tuning: str = "validation"
+    ) -> tuple[Decider, dict[str, Any]]:
         """Settings that are not `given` are tuned. The direct method differs only in having both weights fixed at 0."""
-        learner, options = self._learners[name], self._options(name, penalised, given)
+        learner, options = self._learners[name], replace(self._options(name, penalised, given), tuning=tuning)
         settings, weights = tune(replace(self.validation, job=learner, options=options), Threads())
         model, none_held = learner.fit(self.sample, settings, Threads()).model, np.zeros(self.sample.z.shape[1], bool)
         return Decider(self._problem, model, self.validation.support, np.array(weights), False, none_held), settings
 
     def encode(self, cases: pd.DataFrame, usual: np.ndarray) -> Sample:
-        """New cases, for a problem whose formulas name no covariate."""
         encoded = [self._encoder.encode(case) for case in self._encoder.cases(cases)]
         x, plain = np.array([each.features for each in encoded]), np.array([each.plain for each in encoded])
-        none = np.empty((len(x), 0))
-        return Sample.of(x, plain, usual, none, none, none)
+        names = self._problem.cost_covariates, self._problem.formula_covariates
+        numbers, named = (np.ascontiguousarray(cases[list(each)], float) for each in names)
+        return Sample.of(x, plain, usual, np.empty((len(x), 0)), numbers, named)
 
     def _options(self, name: str, penalised: bool, given: dict[str, Any]) -> Options:
         weight = None if penalised else 0.0

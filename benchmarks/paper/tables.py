@@ -60,7 +60,7 @@ def _by_size(by_size: dict[int, list[Result]]) -> str:
         [f"{rows:,}", len(draws), *(f"{losses(draws, method).mean():,.1f}" for method in methods)]
         for rows, draws in by_size.items()
     ]
-    return _table(["Rows", "Draws", *methods], lines)
+    return markdown(["Rows", "Draws", *methods], lines)
 
 
 def _paired(by_size: dict[int, list[Result]]) -> str:
@@ -73,7 +73,7 @@ def _paired(by_size: dict[int, list[Result]]) -> str:
             counts = f"{(gains > 1e-6).sum()} / {(gains < -1e-6).sum()}"
             share = _gain(direct, direct - gains)
             lines.append([f"{rows:,}", learner, size, share, counts, f"{paired_p(gains):.2g}"])
-    return _table(["Rows", "Learner", "Gain, with its 95% interval", "Share", "Draws better / worse", "p"], lines)
+    return markdown(["Rows", "Learner", "Gain, with its 95% interval", "Share", "Draws better / worse", "p"], lines)
 
 
 def _choices(by_size: dict[int, list[Result]]) -> str:
@@ -88,7 +88,7 @@ def _choices(by_size: dict[int, list[Result]]) -> str:
         for rows, draws in by_size.items()
         for learner in _learners(by_size)
     ]
-    return _table(["Rows", "Penalised learner", *(f"{name} (draws)" for name in names)], lines)
+    return markdown(["Rows", "Penalised learner", *(f"{name} (draws)" for name in names)], lines)
 
 
 def _learners(by_size: dict[int, list[Result]]) -> list[str]:
@@ -98,7 +98,7 @@ def _learners(by_size: dict[int, list[Result]]) -> list[str]:
 def _sensitivity(draws: list[Result]) -> str:
     errors = np.mean([draw["sensitivity"] for draw in draws], axis=0)
     lines = [[f"{a:g}", *(f"{each:.1f}" for each in row)] for a, row in zip(SENSITIVITY_VARIANCE, errors, strict=True)]
-    return _table(["Variance weight", *(f"Bias {b:g}" for b in SENSITIVITY_BIAS)], lines)
+    return markdown(["Variance weight", *(f"Bias {b:g}" for b in SENSITIVITY_BIAS)], lines)
 
 
 def _shares(draws: list[Result]) -> str:
@@ -107,7 +107,7 @@ def _shares(draws: list[Result]) -> str:
         direct, both, variance_only = np.transpose([draw["shares"][percent] for draw in draws])
         gains = _gain(direct, both), f"{paired_p(direct - both):.2g}", _gain(direct, variance_only)
         lines.append([f"{percent}%", f"{direct.mean():.1f}", f"{both.mean():.1f}", *gains])
-    return _table(["Inputs tried", "Direct", "Penalised", "Gain", "p", "Gain without the bias term"], lines)
+    return markdown(["Inputs tried", "Direct", "Penalised", "Gain", "p", "Gain without the bias term"], lines)
 
 
 def _readings(draws: list[Result]) -> str:
@@ -115,7 +115,7 @@ def _readings(draws: list[Result]) -> str:
     for reading in draws[0]:
         direct, *others = np.transpose([draw[reading] for draw in draws])
         lines.append([reading, f"{direct.mean():.1f}", *(_gain(direct, each, 2) for each in others)])
-    return _table(["Reading", "Direct", *(f"Weight {weight:g}" for weight in WEIGHTS[1:])], lines)
+    return markdown(["Reading", "Direct", *(f"Weight {weight:g}" for weight in WEIGHTS[1:])], lines)
 
 
 def _gain(direct: Array, penalised: Array, digits: int = 1) -> str:
@@ -125,8 +125,8 @@ def _gain(direct: Array, penalised: Array, digits: int = 1) -> str:
 
 def _example() -> str:
     lines = [[m, *(f"{expected_regret(m, weight):.1e}" for weight in (0, WEIGHT))] for m in (2, 4, 8, 16, 32, 64)]
-    return _table(["m", "Direct", "Penalised"], lines)
+    return markdown(["m", "Direct", "Penalised"], lines)
 
 
-def _table(head: Sequence[str], lines: Iterable[Sequence[object]]) -> str:
+def markdown(head: Sequence[str], lines: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in (head, ["---"] * len(head), *lines))

@@ -192,7 +192,7 @@ class Policy:
         seed: int = 0,
         progress: Progress | None = None,
     ) -> Policy:
-        """The best policy under this model that asks at most `depth` questions. `describe()["rule"]` has it in words.
+        """A policy that asks at most `depth` questions, fitted to this model. `describe()["rule"]` has it in words.
 
         It is judged on `table`, which must hold other rows than those trained on, or else by cross-fitting.
         """

@@ -41,6 +41,9 @@ class Answers:
             notices = [*notices, _UNSUPPORTED]
         if self.verdict != "better":
             notices = [*notices, _UNPROVEN[self.verdict]]
+        gain = self._gain(situation, np.array([z, usual]), chosen, at_usual)
+        if situation.ruled is not None and gain.high < 0:
+            notices = [*notices, RULE_MISFITS]
         names = problem.decision_names
         return Prescription(
             dict(zip(names, z.tolist(), strict=True)),
@@ -55,7 +58,7 @@ class Answers:
             decided.optimal,
             notices,
             self.verdict,
-            self._gain(situation, np.array([z, usual]), chosen, at_usual),
+            gain,
         )
 
     def limit_notices(self, situation: Situation, decided: Decided) -> list[Notice]:
@@ -125,6 +128,9 @@ _UNSUPPORTED = Notice(
 )
 _ADJUSTED = Notice(
     "rule_adjusted", None, "The rule's decision breaks a bound or constraint here, so this is the nearest allowed one."
+)
+RULE_MISFITS = Notice(
+    "rule_misfits", None, "The model behind the rule expects this decision to do worse here than the usual one."
 )
 _AT_LIMIT = {
     True: "'{}' is at the edge of what similar past cases bear out.",

@@ -71,3 +71,4 @@ class RuleSummary:
     groups: list[Group]
     kept_share: float | None  # of the gain that the full model predicts; None if it predicts none
     adjusted_share: float  # of the cases, for which a constraint moves the decision
+    misfit_share: float  # of the cases, for which the full model finds it clearly worse than the usual decision

@@ -45,7 +45,7 @@ def walk_breakpoints(
 ) -> Solution | None:
     """None if the cost's formula may bend both ways within a cell. `start` lies in the region."""
     pooled_variance = isinstance(surface, ForestSurface) and cost.program.needs_spread
-    if cost.decision_degree > 2 or (penalties[0] and not (cost.quadratic or cost.separable or pooled_variance)):
+    if not cost.bends_one_way or (penalties[0] and not (cost.quadratic or cost.separable or pooled_variance)):
         return None
     weights = np.r_[1.0, penalties]
 

@@ -93,7 +93,7 @@ _GROUP = Record(
     Group, conditions=[str], decision=[Maybe(float)], share=float, supported_share=float, model_low=[float],
     model_high=[float],
 )  # fmt: skip
-_RULE_SUMMARY = Record(RuleSummary, groups=[_GROUP], kept_share=Maybe(float), adjusted_share=float)
+_RULE_SUMMARY = Record(RuleSummary, groups=[_GROUP], kept_share=Maybe(float), adjusted_share=float, misfit_share=float)
 _PROVENANCE = Record(
     Provenance, learner=str, settings=dict, min_support=int, rows=int, data_fingerprint=str, misfit=float,
     evaluation=Maybe(_EVALUATION), warnings=NOTICES,

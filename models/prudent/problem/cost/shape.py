@@ -58,9 +58,10 @@ class Cost:
         )
 
     @property
-    def decision_degree(self) -> float:
-        """Of the formula as a polynomial in the decisions, with the outcomes held; infinite if it is none."""
-        return _degree(self.formula, dict.fromkeys(self.decisions, 1))
+    def bends_one_way(self) -> bool:
+        """Whether, with the outcomes held, the formula is surely convex or surely concave along any one decision."""
+        degrees = dict.fromkeys(self.decisions, 1)
+        return _degree(self.formula, degrees) <= 2 or len(_bends(self.formula, degrees)) < 2
 
     def of_rows(self, z: Floats, y: Floats, numbers: Floats) -> Floats:
         """The formula at each row's own decisions, outcomes and covariates, with `mean` doing nothing."""
@@ -91,6 +92,26 @@ def _degree(node: Node, degrees: Mapping[str, int], means_are_constant: bool = F
     if node.op == "^" and isinstance(exponent, Number) and exponent.value >= 1 and exponent.value % 1 == 0:
         return inner[0] * exponent.value
     return math.inf
+
+
+def _bends(node: Node, degrees: Mapping[str, int]) -> set[int]:
+    """The signs that the formula's curvature may take in the names of `degrees`."""
+    if not isinstance(node, Call) or _degree(node, degrees) <= 1:
+        return set()
+    inner = [_bends(argument, degrees) for argument in node.args]
+    if node.op in ("-", "neg"):
+        inner[-1] = {-sign for sign in inner[-1]}
+    bends, last = set[int]().union(*inner), node.args[-1]
+    if node.op in ("+", "-", "neg", "mean"):
+        return bends
+    if node.op in ("max", "exp", "min"):
+        return bends | {-1 if node.op == "min" else 1}
+    if not bends and (node.op == "abs" or (node.op == "^" and isinstance(last, Number) and last.value in (2, 4))):
+        return {1}
+    for factor in {"*": node.args, "/": [last]}.get(node.op, []):
+        if isinstance(factor, Number):
+            return bends if factor.value >= 0 else {-sign for sign in bends}
+    return {-1, 1}
 
 
 def _is_separable(node: Node, decisions: set[str], outcomes: set[str]) -> bool:

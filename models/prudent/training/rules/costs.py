@@ -8,6 +8,7 @@ import numpy as np
 
 from prudent.encoding.sample import Sample
 from prudent.errors import InputError
+from prudent.prescribing.answers import RULE_MISFITS, Answers
 from prudent.prescribing.deciding import Decider, Situation, nearest_to_rule
 from prudent.runtime.arrays import Floats, Ints
 from prudent.scoring.surface import COST, score
@@ -54,6 +55,16 @@ def kept_share(decider: Decider, sample: Sample, prescribed: Floats, ruled: Floa
         if np.isfinite(costs).all():
             gains += costs[0] - [costs[1], costs[2:].max()]
     return float(gains[1] / gains[0]) if gains[0] > 0 else None
+
+
+def misfit_share(answers: Answers, sample: Sample) -> float:
+    """Of the rows, those whose reply from a rule warns that the usual decision is better."""
+    count = 0
+    for row in range(len(sample)):
+        situation = situation_of(answers.decider, sample, row)
+        with suppress(InputError):  # the objective has no value
+            count += RULE_MISFITS in answers.prescription(situation, answers.decider.decide(situation), []).warnings
+    return count / len(sample)
 
 
 def _served(decider: Decider, situation: Situation, candidates: Floats) -> Floats:

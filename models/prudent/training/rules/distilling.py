@@ -17,6 +17,7 @@ from prudent.learners.committee.fitting import find_recipe
 from prudent.learners.committee.members.table import KINDS
 from prudent.learners.job import Job
 from prudent.learners.table import LEARNERS
+from prudent.prescribing.answers import Answers
 from prudent.prescribing.deciding import Decider
 from prudent.prescribing.rule import Group, RuleSummary
 from prudent.prescribing.trained import KeptRows, Trained
@@ -33,7 +34,7 @@ from prudent.training.evaluation.judging import JUDGE_KINDS, Setting, judge
 from prudent.training.evaluation.weights import Strata
 from prudent.training.reevaluating import evaluate_on
 from prudent.training.replaying import prescribe_rows
-from prudent.training.rules.costs import answerable, kept_share
+from prudent.training.rules.costs import answerable, kept_share, misfit_share
 from prudent.training.rules.finding import MAX_CASES, with_rule
 from prudent.training.rules.questions import conditions
 from prudent.training.splitting import Dependence, with_folds
@@ -110,7 +111,8 @@ def _summary(trained: Trained, ruled: Decider, sample: Sample, workers: Workers)
         low, high = np.quantile(full.z[here], [0.1, 0.9], axis=0).tolist()
         groups.append(Group(words, decision, float(here.mean()), float(served.supported[here].mean()), low, high))
     adjusted = np.mean([ruled.departs(*each) for each in zip(served.z, rule.decisions[leaves], strict=True)])
-    return RuleSummary(groups, kept_share(decider, sample, full.z, served.z), float(adjusted))
+    misfits = misfit_share(Answers(ruled, trained.provenance.misfit), sample)
+    return RuleSummary(groups, kept_share(decider, sample, full.z, served.z), float(adjusted), misfits)
 
 
 def _cross_fit(
