@@ -41,7 +41,7 @@ def test_the_public_surface_is_exactly_this():
     methods = [name for name in vars(prudent.Policy) if not name.startswith("_")]
     assert sorted(methods) == [
         *("bias_weight", "curve", "describe", "evaluate", "evaluation", "predict", "prescribe", "prescribe_many"),
-        *("problem", "save", "variance_weight", "warnings"),
+        *("problem", "rule", "save", "variance_weight", "warnings"),
     ]
     assert not hasattr(prudent, "train")
 
@@ -50,6 +50,7 @@ def test_after_warming_up_no_request_has_anything_to_compile(tmp_path):
     """In a process of its own, since the other tests have compiled much already."""
     for learner in LEARNERS:
         trained(learner, 3).save(tmp_path / learner)
+    trained("forest", 1).save(tmp_path / "breakpoints")
     trained("auto", 3, spread=True).save(tmp_path / "spread")
     before, after, answers = json.loads(run_python("-m", "tests.prescribing.warmed_up", tmp_path))
     assert answers > 200

@@ -25,7 +25,7 @@ def ask(policy, puzzle):
     if isinstance(answer, prudent.InfeasibleError):
         return 0
     policy.predict(puzzle.covariates, dict.fromkeys(answer.decision, 3))
-    policy.curve(puzzle.covariates, "z1", decision=answer.decision, points=3)
+    policy.curve(puzzle.covariates, "z0", decision=answer.decision, points=3)
     return 1
 
 
@@ -37,7 +37,7 @@ def main(folder):
         model.prescribe(pd.DataFrame({"x": [0, None], "w": [1, 1e9]}))
         kinds = [kind for kind in OBJECTIVES if path.name not in ("auto", "boosted") or kind not in NEED_SPREAD]
         for kind in NEED_SPREAD * 4 if path.name == "spread" else kinds * 5:
-            puzzle = random_puzzle(kind, 3, rng)
+            puzzle = random_puzzle(kind, len(model.problem.decisions), rng)
             answers += ask(restated(model, puzzle.problem, rng.choice([0, 1], 2), rng.random() < 0.5), puzzle)
     print(json.dumps([before, signatures(), answers]))
 

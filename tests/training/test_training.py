@@ -101,3 +101,16 @@ def test_an_awkward_history_gives_a_policy_that_can_be_stored_and_asked(name, le
     assert again.penalized_cost == answer.penalized_cost
     assert "infeasible_decision" not in [notice.code for notice in again.warnings]
     assert json.loads(json.dumps(policy.describe(), allow_nan=False)) == policy.describe()
+
+
+@pytest.mark.parametrize(("scatter", "chosen"), [(0.0, 15), (1.0, 70)])
+def test_a_forest_tries_fewer_inputs_only_on_clear_evidence(scatter, chosen, monkeypatch):
+    """A smaller share errs less on average by the same amount in both cases, but in the second that could be luck."""
+
+    def tried(_, settings):
+        fall = (70 - settings["tried_percent"]) / 100 * (0.01 + scatter * np.resize([1.0, -1.0], 100))
+        return validation._Tried(settings, None, 1 - fall)
+
+    monkeypatch.setattr(validation, "_try_settings", tried)
+    given = {"min_leaf": 6, "target": "outcomes", "split_on": "outcomes", "trees": 4}
+    assert quick_fit(problem(), history(), "forest", settings=given).describe()["settings"]["tried_percent"] == chosen

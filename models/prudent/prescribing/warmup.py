@@ -20,6 +20,7 @@ from prudent.scoring.member import Member, Seat
 from prudent.scoring.past_cases import PastCases
 from prudent.scoring.surface import Model
 from prudent.scoring.trees import Trees
+from prudent.solvers.region import free_span
 from prudent.solvers.search import search
 from prudent.support.limits import Support
 
@@ -43,6 +44,8 @@ def warm_up() -> None:
             decided = decider.decide(situation)
             answers.prescription(situation, decided, answers.limit_notices(situation, decided))
         search(situation.surface, situation.allowed, decider.penalties, decided.z[None], None)
+    # Python calls this only for a forest with one decision.
+    free_span(situation.allowed, decided.z, 0)
 
 
 def _constants(outputs: int, inputs: int) -> list[Seat]:
