@@ -42,12 +42,12 @@ def run_draw(name: str, rows: int, seed: int, compare: bool) -> dict[str, Any]:
         boosted = prudent.fit(scenario.problem, scenario.history, learner="boosted", evaluate=False, jobs=1)
         chosen |= {
             "No committee": decisions(boosted, scenario)[0],
-            "No penalties": decisions(policy, scenario, penalties=np.zeros(2))[0],
+            "No restraint": decisions(policy, scenario, restraint=0.0)[0],
             "No limit": decisions(policy, scenario, limited=False)[0],
-            "Neither": decisions(policy, scenario, penalties=np.zeros(2), limited=False)[0],
+            "Neither": decisions(policy, scenario, restraint=0.0, limited=False)[0],
         }
         chosen |= {peer: decide(Table(scenario)) for peer, decide in PEERS.items()}
-    result: dict[str, Any] = {"problem": name, "rows": rows, "claims gain": policy.evaluation.improvement.low > 0}
+    result: dict[str, Any] = {"problem": name, "rows": rows, "claims gain": policy.evaluation.verdict == "better"}
     if name != "placebo":
         score = (lambda z: scenario.true_cost(z).mean()) if name in SCORED_BY_ERROR else scenario.gain
         result |= {method: float(score(each)) for method, each in chosen.items()}
@@ -81,7 +81,7 @@ def markdown(table: pd.DataFrame) -> str:
 def report(results: pd.DataFrame) -> None:
     large, small = results[results.rows > SMALL], results[results.rows == SMALL]
     methods = [
-        name for name in ("Prudent", *PEERS, "No committee", "No penalties", "No limit", "Neither") if name in large
+        name for name in ("Prudent", *PEERS, "No committee", "No restraint", "No limit", "Neither") if name in large
     ]
     gains = large.groupby("problem", sort=False)[methods].mean().dropna(how="all")
     gains[f"Prudent, {SMALL} rows"] = small.groupby("problem").Prudent.mean()

@@ -45,7 +45,7 @@ def catalogue(n: int, seed: int, cases: int = 100) -> Scenario:
 
 
 def retailers(n: int, seed: int, cases: int = 100) -> Scenario:
-    """Each retailer has its own regular and promotion price, and some hardly promote. Rises past its own are punished."""
+    """Each retailer has its own regular and promotion price, and some hardly promote. Going higher is punished."""
     rng, m = np.random.default_rng(seed), n + cases
     shop = rng.integers(0, 30, m)
     regular, depth, size = (

@@ -27,6 +27,7 @@ from prudent.scoring.member import Rows, Seat
 from prudent.scoring.past_cases import fit_past_cases
 from prudent.tables.history import read_history
 from prudent.training.splitting import encode_history
+from prudent.training.survey import survey
 from tests.histories import history, problem
 from tests.twins import formula_value, member_values
 

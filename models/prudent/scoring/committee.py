@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,11 +15,13 @@ from prudent.problem.cost.scenarios import check_scenarios
 from prudent.problem.cost.shape import Cost
 from prudent.runtime.arrays import Flags, Floats, require, require_shape
 from prudent.scoring.committee_surface import CommitteeSurface, Residuals, committee_changes, committee_costs
-from prudent.scoring.ensemble import Ensemble, check_ensemble, fix_ensemble
+from prudent.scoring.ensemble import Ensemble, check_ensemble, favour_relative, fix_ensemble, history_within
 from prudent.scoring.form import Form
 from prudent.scoring.past_cases import PastCases, check_past_cases, past_cases_near
 
 _NO_ANCHOR = np.empty(0)
+# Past decisions reach about this many spreads beyond the highest usual one.
+FADING_SPREADS = 2.0
 
 
 class Origin(NamedTuple):
@@ -56,9 +59,27 @@ class Committee(Form):
             residuals = Residuals(origin.ratios, point.usual, origin.residual_scale)
         fixed, near = fix_ensemble(self.ensemble, x, point.wide), past_cases_near(past, point.x)
         return CommitteeSurface(
-            self.ensemble, fixed, self.least_spreads, self.scenarios, near, residuals, cost.program, numbers,
-            self.center, self.scale, _NO_ANCHOR, 0.0,
+            self._ensemble_for(point), fixed, self.least_spreads, self.scenarios, near, residuals,
+            cost.program, numbers, self.center, self.scale, _NO_ANCHOR, 0.0,
         )  # fmt: skip
+
+    def _ensemble_for(self, point: Point) -> Ensemble:
+        """Where a trend carries the usual decision past every earlier one, members that read the decision's own level
+        know nothing. They fade out in favour of those that read its distance from the usual one.
+        """
+        beyond = 0.0
+        for usual, (least, most, spread) in zip(point.usual.tolist(), self._usual_ranges, strict=False):
+            beyond = max(beyond, (usual - most) / spread, (least - usual) / spread)
+        return favour_relative(self.ensemble, 1 - beyond / FADING_SPREADS) if beyond else self.ensemble
+
+    @cached_property
+    def _usual_ranges(self) -> list[list[float]]:
+        if self.origin is None:
+            return []
+        p, origin = len(self.center), self.origin
+        ends = origin.center + origin.scale * history_within(self.ensemble.input_range[:, -2 * p : -p])
+        found: list[list[float]] = np.vstack([ends, origin.residual_scale]).T.tolist()
+        return found
 
     def changes(self, surface: Any, points: Floats) -> tuple[Floats, Floats]:
         return committee_changes(surface, points)

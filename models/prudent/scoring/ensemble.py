@@ -80,6 +80,17 @@ def range_of(inputs: Floats) -> Floats:
     return np.array([low - (high - low) / 4, high + (high - low) / 4])
 
 
+def history_within(input_range: Floats) -> Floats:
+    """The inputs' own range, which `range_of` widened."""
+    return np.asarray(input_range + np.array([[1], [-1]]) * (input_range[1] - input_range[0]) / 6)
+
+
+def favour_relative(ensemble: Ensemble, share: float) -> Ensemble:
+    """The other members keep only `share` of their weight, for each output that has a relative member."""
+    weights, outputs = ensemble.weights * np.where(ensemble.relative, 1.0, max(share, 1e-6)), ensemble.roles[:, OUTPUT]
+    return ensemble._replace(weights=weights / np.maximum(np.bincount(outputs, weights), 1e-300)[outputs])
+
+
 def check_ensemble(ensemble: Ensemble, inputs: int, outputs: int, wide: int, decisions: int) -> None:
     members, columns = len(ensemble.weights), ensemble.term_values.shape[1]
     terms, inducing_points, units = len(ensemble.terms), len(ensemble.inducing_values), len(ensemble.unit_values)

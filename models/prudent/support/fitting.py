@@ -77,6 +77,7 @@ def fit_support(sample: Sample, layout: Layout, share: float, seed: int, workers
     # A limit on a combination is linear in the decisions, so a ratio enters as a share of its usual value.
     linear = np.where(frame.ratios, np.expm1((own - middle) * frame.ratios) / spreads, standardised)
     correlations, directions = _thin_directions(linear)
+    usual_range = np.clip([sample.usual.min(axis=0), sample.usual.max(axis=0)], *frame.own(seen))
     support = Support(
         _ensemble([*usual.whole, *spread_members], sample),
         typical / 20,
@@ -87,11 +88,7 @@ def fit_support(sample: Sample, layout: Layout, share: float, seed: int, workers
         gaps,
         residual_gaps[~by_value],
         *frame[1:4],
-        np.where(
-            free_shares < FOLLOWS_COVARIATES,
-            [sample.usual.min(axis=0), sample.usual.max(axis=0)],
-            [[-np.inf], [np.inf]],
-        ),
+        np.where(free_shares < FOLLOWS_COVARIATES, usual_range, [[-np.inf], [np.inf]]),
         *group_limits(sample, layout),
     )
     widened = _range_with(standardised, -(-beyond // 5) if repeats < 2 else beyond)

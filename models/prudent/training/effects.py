@@ -20,7 +20,7 @@ from prudent.training.replaying import prescribe_rows
 
 CASES = 150
 # A decision matters if its estimated effect has this many times the mean square of the error in that estimate.
-SIGNAL_TO_NOISE = 1.5
+SIGNAL_TO_NOISE = 2.5
 # Where the decisions matter together, one is idle only if it also has less than this share of their effect.
 NEGLIGIBLE = 0.02
 # Where gains hardly exceed their errors, most of a move is noise that the search seized on. So restraint goes as the
