@@ -108,6 +108,6 @@ def test_the_python_reference_names_everything_public():
 def test_every_warning_has_its_entry_in_troubleshooting():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "models").rglob("*.py"))
     codes = set(re.findall(r'Notice\(\s*"(\w+)"', source))
-    page = (ROOT / "docs/troubleshooting.md").read_text(encoding="utf-8")
+    page = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("troubleshooting.md", "verdict.md"))
     assert "at_support_limit" in codes
     assert {code for code in codes if f"`{code}`" not in page} == set()

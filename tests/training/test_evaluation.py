@@ -1,10 +1,18 @@
 """Off-policy evaluation against the true improvement."""
 
+from dataclasses import astuple
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import prudent
+from benchmarks.verdict import stated_robustness
+from prudent.encoding.layout import Layout
 from prudent.encoding.sample import Sample
+from prudent.runtime.workers import Threads
+from prudent.support.fitting import fit_support
+from prudent.training.evaluation.weights import REFERENCE_POINTS, Strata
 from prudent.training.splitting import Dependence, with_folds
 from tests.plain_truths import QUICK, codes, history, problem
 
@@ -61,3 +69,49 @@ def test_groups_are_held_out_whole_unless_the_model_is_to_know_them(known):
     sample = with_folds(Sample.of(*[column] * 6), Dependence(None, groups, known), 0.25, 0)
     assert {len(set(sample.folds[groups == group])) for group in range(30)} == {4 if known else 1}
     assert np.bincount(sample.folds) == pytest.approx(125, abs=35)
+
+
+@pytest.mark.parametrize("draw", ["normal", "skewed", "ladder"])
+def test_the_weights_carry_any_cubic_from_the_logged_decisions_to_the_prescribed_one(draw):
+    rng, none = np.random.default_rng(0), np.empty((700, 0))
+    z = {"normal": rng.normal(size=700), "skewed": rng.gamma(4, size=700), "ladder": rng.integers(4, size=700) + 0.0}
+    z = z[draw][:, None]
+    sample = Sample.of(none, none, z, z, none, none)
+    strata = Strata(fit_support(sample, Layout([], [], [], []), 0.02, 0, Threads()))
+    wanted = np.quantile(z, 0.8, method="nearest")
+    weights = strata.weights(np.arange(700), 0 * z + wanted, np.zeros((700, 2 + REFERENCE_POINTS)))
+    for power in (1, 2, 3):
+        assert ((1 + weights.values) * z[:, 0] ** power).mean() == pytest.approx(wanted**power, rel=0.05)
+    assert not weights.unknown.any()
+    assert strata.weights(np.arange(700), 0 * z + 2 * z.max(), np.zeros((700, 2 + REFERENCE_POINTS))).unknown.all()
+
+
+def test_the_robustness_is_the_strength_of_the_factor_that_made_the_whole_gain():
+    assert stated_robustness(0.25, 1500, 0) == pytest.approx(0.25, abs=0.05)
+
+
+def test_another_sites_rows_are_reported_and_prove_nothing(policy):
+    table = history(bowl, rows=300, seed=4)
+    evaluation = policy.evaluate(table.assign(x=table.x + 8, z=table.z + 24, y=table.y + 8))
+    assert "shifted_cases" in codes(evaluation.warnings) & codes(evaluation.reasons)
+    assert (evaluation.verdict, evaluation.supported_share < 0.2) == ("unproven", True)
+
+
+def test_luck_shared_by_a_column_that_nobody_named_is_noticed():
+    rng, store = np.random.default_rng(0), np.repeat(np.arange(12), 50)
+    table = history(lambda x, z: x, rows=600).assign(store=store)
+    table = table.assign(z=table.z / 4 + rng.normal(size=12)[store], y=table.y + rng.normal(size=12)[store])
+    policy = prudent.fit(problem(), table, learner="ols", **QUICK | {"evaluate": True})
+    assert [each.field for each in policy.warnings if each.code == "clustered_rows"] == ["store"]
+    assert policy.evaluation.verdict == "unproven"
+
+
+def test_repeated_rows_count_once():
+    table = history(bowl, rows=150)
+    once, often = (
+        prudent.fit(problem(), each, learner="ols", **QUICK | {"evaluate": True})
+        for each in (table, pd.concat([table] * 5))
+    )
+    assert "repeated_rows" in codes(often.warnings)
+    assert often.evaluation.rows == 150
+    assert astuple(often.evaluation.improvement) == pytest.approx(astuple(once.evaluation.improvement), rel=0.01)

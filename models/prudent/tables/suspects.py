@@ -86,8 +86,7 @@ def repeated_rows(values: Mapping[str, pd.Series[Any]], outcomes: tuple[str, ...
     first = int(repeats.argmax())
     message = (
         f"{repeats.sum():,} of {len(rows):,} rows repeat an earlier row in every column that is used, as row "
-        f"{rows[first]} does row {rows[int((codes == codes[first]).argmax())]}. They are kept. If they are copies, "
-        "remove them: they make the model too sure."
+        f"{rows[first]} does row {rows[int((codes == codes[first]).argmax())]}. If they are copies, remove them."
     )
     return [Notice("duplicate_rows", None, message)]
 

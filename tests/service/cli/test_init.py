@@ -90,3 +90,11 @@ def test_the_warfarin_table_is_drafted_untouched(cli, real_data):
     assert "'PharmGKB Subject ID' looks like an identifier" in done.stderr
     assert "'Medications' looks like free text" in done.stderr
     assert "Weight (kg)" in tomllib.loads(done.stdout)["covariates"]
+
+
+def test_the_draft_proposes_a_time_and_a_group(cli):
+    table = DOSING.history.assign(WEEK=lambda t: t.index // 8 + 1, STORE=lambda t: t.index % 8 + 100)
+    table.to_csv("weeks.csv", index=False)
+    cli("init", "weeks.csv", "--decision", "dose", "--outcome", "inr", "--minimize", "inr", "--out", "p.toml")
+    problem = prudent.Problem.from_file("p.toml")
+    assert (problem.time, problem.group) == ("WEEK", "STORE")

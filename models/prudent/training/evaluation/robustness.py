@@ -44,6 +44,8 @@ def robustness(cost: Cost, sample: Sample, replay: Replay, gain: float) -> float
             return float(np.nan_to_num(before - after, posinf=0, neginf=0).mean())
 
     unbent, least = gain_with(0 * outcomes), _BENDS[-1]
+    # The corrected gain is noisy far from the usual decision, and a lucky one must not pass for a sturdy one.
+    gain = min(gain, unbent) if unbent > 0 else gain
     for shape in shapes:
         shape = shape / np.maximum((shape[:, 0] / noise).std(axis=0), 1e-12)
         signs = [np.sign(unbent - gain_with(1e-3 * shape * alone)) for alone in np.eye(errors.shape[1])]
