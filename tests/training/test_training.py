@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import prudent
 from prudent.learners.table import LEARNERS
 from prudent.policy import from_bytes, to_bytes
+from prudent.training.tuning import validation
 from tests.histories import CASE, history, problem, quick_fit, values
 
 CASES = [{"x": x, "w": 1.0} for x in (-1.0, 0.0, 0.8)]
