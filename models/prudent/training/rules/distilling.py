@@ -35,8 +35,8 @@ from prudent.training.evaluation.judging import JUDGE_KINDS, Setting, judge
 from prudent.training.evaluation.weights import Strata
 from prudent.training.reevaluating import evaluate_on
 from prudent.training.replaying import prescribe_rows
-from prudent.training.rules.costs import answerable, kept_share, misfit_share
-from prudent.training.rules.finding import MAX_CASES, with_rule
+from prudent.training.rules.costs import kept_share, misfit_share
+from prudent.training.rules.finding import some_cases, with_rule
 from prudent.training.rules.questions import conditions
 from prudent.training.splitting import Dependence, with_folds
 from prudent.training.survey import survey
@@ -64,7 +64,7 @@ def distil(
         if progress:
             progress("Finding the rule", 0, 0)
         ruled = find(decider, sample)
-        summary = _summary(trained, ruled, sample.at_most(MAX_CASES, np.random.default_rng(seed)), workers)
+        summary = _summary(trained, ruled, some_cases(decider, sample, np.random.default_rng(seed)), workers)
         evaluation = _cross_fit(trained, kept, sample, find, seed, workers) if table is None else None
     inherited = ("holdout_time", "holdout_group", "assume_unadjusted", "keep_extremes")
     settings = {key: value for key, value in provenance.settings.items() if key in inherited}
@@ -112,7 +112,6 @@ def _is_plain(problem: Problem) -> bool:
 def _summary(trained: Trained, ruled: Decider, sample: Sample, workers: Workers) -> RuleSummary:
     decider, rule = trained.decider, ruled.rule
     assert rule
-    sample = sample.take(answerable(decider, sample))
     full, served = (prescribe_rows(each, sample, workers, "Comparing it with the model") for each in (decider, ruled))
     leaves, groups = np.array([rule.leaf(plain) for plain in sample.plain]), []
     for leaf, words in conditions(rule, trained.encoder.covariates, sample.plain).items():

@@ -20,7 +20,8 @@ from prudent.training.replaying import prescribe_rows
 from prudent.training.rules.costs import answerable, penalised_costs
 from prudent.training.rules.questions import Ladder, ladders, round_to_read
 
-MAX_CASES = 2000
+# A case costs more with each decision, so there are this many cases times decisions, within these limits.
+CASE_BUDGET, MIN_CASES, MAX_CASES = 4000, 400, 2000
 PRESCRIBED_CASES, POLISHED_CASES = 200, 50
 CANDIDATES = 40
 LEAST_GROUP_SHARE, LEAST_GROUP_ROWS = 0.02, 10
@@ -32,8 +33,7 @@ POLISHING_MOVES = (0.4, 0.2, 0.2, 0.1, 0.05)  # in standard deviations
 def with_rule(covariates: Sequence[Covariate], depth: int, seed: int, decider: Decider, sample: Sample) -> Decider:
     """The decider that follows the best rule for these cases. Their outcomes are not read."""
     rng = np.random.default_rng(seed)
-    sample = sample.at_most(MAX_CASES, rng)
-    sample = sample.take(answerable(decider, sample))
+    sample = some_cases(decider, sample, rng)
     if not len(sample):
         raise DataError("The constraints allow no decision for any past case, so there is no rule to find.")
     candidates = _first_candidates(decider, sample, rng)
@@ -63,6 +63,11 @@ def with_rule(covariates: Sequence[Covariate], depth: int, seed: int, decider: D
     return replace(decider, rule=Rule(_forks(tree, asked), decisions), limited=False, restraint=0.0)
 
 
+def some_cases(decider: Decider, sample: Sample, rng: np.random.Generator) -> Sample:
+    sample = sample.at_most(min(max(CASE_BUDGET // len(sample.center), MIN_CASES), MAX_CASES), rng)
+    return sample.take(answerable(decider, sample))
+
+
 def _bins(ladder: Ladder, plain: Floats) -> Ints:
     """How many of the ladder's questions fail for each row, so that question k holds for the bins up to k."""
     values, places = np.unique(plain[:, ladder[0].covariate], return_inverse=True)
@@ -78,12 +83,13 @@ def _regrets(costs: Floats) -> Floats:
 
 def _first_candidates(decider: Decider, sample: Sample, rng: np.random.Generator) -> Floats:
     """Some of the model's own prescriptions. A single decision gets their quantiles, and even steps between."""
-    z = prescribe_rows(decider, sample.at_most(PRESCRIBED_CASES, rng), Threads(), "").z
+    cases = sample.at_most(PRESCRIBED_CASES if len(sample.center) == 1 else CANDIDATES, rng)
+    z = prescribe_rows(decider, cases, Threads(), "").z
     if z.shape[1] == 1:
         levels = np.linspace(0, 1, CANDIDATES // 2)
         chosen = np.r_[np.quantile(z, levels, method="lower"), z.min() + np.ptp(z) * levels][:, None]
     else:
-        chosen = np.vstack([z.mean(axis=0), rng.permutation(z)[:CANDIDATES]])
+        chosen = np.vstack([z.mean(axis=0), z])
     return np.unique(_readable(decider, chosen), axis=0)
 
 
