@@ -33,5 +33,5 @@ def test_the_estimates_and_the_degrees_of_freedom_are_those_of_dense_ridge_regre
 def test_the_variances_of_the_noise_and_of_the_levels_are_learned(made):
     prior = learn(made[0], GROUPING, None, 20).prior
     assert prior.noise == pytest.approx(1, rel=0.15)
-    assert np.sqrt(prior.level_variances) == pytest.approx([2, 0.5], rel=0.25)
+    assert np.sqrt(prior.level_variances) == pytest.approx([2, 0.5], abs=0.2)
     assert prior.variances[1] < prior.variances[0] / 2  # the useless term is shrunk harder

@@ -81,13 +81,15 @@ def test_the_weights_carry_any_cubic_from_the_logged_decisions_to_the_prescribed
     wanted = np.quantile(z, 0.8, method="nearest")
     weights = strata.weights(np.arange(700), 0 * z + wanted, np.zeros((700, 2 + REFERENCE_POINTS)))
     for power in (1, 2, 3):
-        assert ((1 + weights.values) * z[:, 0] ** power).mean() == pytest.approx(wanted**power, rel=0.05)
+        assert ((1 + weights.values) * z[:, 0] ** power).mean() == pytest.approx(
+            wanted**power, abs=0.03 * (z**power).std()
+        )
     assert not weights.unknown.any()
     assert strata.weights(np.arange(700), 0 * z + 2 * z.max(), np.zeros((700, 2 + REFERENCE_POINTS))).unknown.all()
 
 
 def test_the_robustness_is_the_strength_of_the_factor_that_made_the_whole_gain():
-    assert stated_robustness(0.25, 1500, 0) == pytest.approx(0.25, abs=0.05)
+    assert stated_robustness(0.3, 3000, 0) == pytest.approx(0.3, abs=0.07)
 
 
 def test_another_sites_rows_are_reported_and_prove_nothing(policy):

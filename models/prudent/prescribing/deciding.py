@@ -23,6 +23,8 @@ from prudent.solvers.solve import Goal, solve
 from prudent.support.limits import Propensity, Support, propensity_at
 
 Bounds = Mapping[str, Mapping[str, float | None]]
+# However clear other cases' gains are, a move must promise this many standard deviations of its own gain.
+LEAST_EVIDENCE = 0.7
 
 
 class Situation(NamedTuple):
@@ -114,6 +116,10 @@ class Decider:
         """The whole move from `start`, and then each decision's part in it, must pay by more than its own doubt."""
         surface = self.model.restrained(goal.surface, start, self.restraint)
         z, listed = solve(replace(goal, surface=surface), region, start)
+        found = self.model.changes(goal.surface, np.array([z, start])) if self.restraint < LEAST_EVIDENCE else None
+        if found and found[0][0] < LEAST_EVIDENCE * np.sqrt(found[1][0]):
+            surface = self.model.restrained(goal.surface, start, LEAST_EVIDENCE)
+            z, listed = solve(replace(goal, surface=surface), region, start)
         undone = np.where(np.eye(len(z), dtype=bool), start, z)
         if len(z) > 1 and (found := self.model.changes(goal.surface, np.vstack([z, undone]))):
             doubtful = (found[0] < self.restraint * np.sqrt(found[1])) & (z != start)

@@ -42,7 +42,7 @@ def find_clustering(columns: pd.DataFrame, residuals: Floats, errors: Floats) ->
     if best is None:
         return None
     _, labels, key, name = best
-    message = f"Rows share their luck by '{name}'. The gain's interval allows for that, but the model does not: "
+    message = f"Rows share their luck by '{name}'. To have training and its evaluation allow for that, "
     return labels, Notice("clustered_rows", name, f'{message}add {key} = "{name}" to the problem.')
 
 

@@ -16,6 +16,7 @@ from prudent.results import Evaluation, Interval, Notice
 from prudent.runtime.arrays import Flags, Ints
 from prudent.runtime.streams import Stream, stream
 from prudent.runtime.workers import Workers
+from prudent.tables.headers import locate
 from prudent.training.checks import MIN_ROWS
 from prudent.training.evaluation.clustering import find_clustering
 from prudent.training.evaluation.crossfitting import Plan, Replay, replay, replay_folds
@@ -54,17 +55,20 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
     cases = some_rows(len(sample), max(budget // p**2, MIN_CASES), rng)
     found = replay_folds(plan, cases, workers)
     rows, scores, notices = found.rows, score_rows(cost, sample, found, plan.strata), _notices(found)
-    clusterings = dependence.take(rows).clusterings
+    clusterings, known = dependence.take(rows).clusterings, list(setting.warnings)
     errors = (sample.y[rows] - found.means[:, 0]) / spread_of(sample.y)
     if unnamed := find_clustering(setting.other_columns.iloc[rows], plan.fitted.standardised[rows], errors):
         widened, named = (interval(scores, each, False) for each in ([unnamed[0]], clusterings))
         if not clusterings or widened.estimate - widened.low > 1.4 * (named.estimate - named.low):
             clusterings.append(unnamed[0])
             notices.append(unnamed[1])
+            # Unless it is a covariate, the judge took each cluster's luck for an effect, and no interval undoes that.
+            if locate(job.problem.covariates, str(unnamed[1].field)) is None:
+                known.append(unnamed[1])
     improvement = interval(scores, clusterings, plan.settings is not None)
     latest = _on_latest_rows(plan, dependence, cases) if plan.settings is not None else None
     unknown = float((found.answered & scores.weights.unknown).mean())
-    verdict, reasons = give_verdict(Evidence(improvement, latest, unknown, scores.corrects, setting.warnings))
+    verdict, reasons = give_verdict(Evidence(improvement, latest, unknown, scores.corrects, known))
     logged = cost.of_rows(sample.z, sample.y, sample.numbers) if cost.observable else found.costs[:, 0]
     evaluation = Evaluation(
         improvement,
