@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+MAX_DECISION_COLUMNS, MAX_LISTED_CONSTRAINTS = 3, 3
+
 
 def figure(value: float) -> str:
     """Three significant digits or the whole number, with no exponent at everyday sizes."""
@@ -32,7 +34,7 @@ def robustness_in_words(evaluation: dict[str, Any]) -> str | None:
 
 class RuleTable(NamedTuple):
     header: list[str]
-    lines: list[tuple[list[str], list[str]]]  # a group's conditions, and its other cells
+    lines: list[tuple[list[str], list[str]]]  # a group's conditions, and its other cells; the first may have several lines
     notes: list[str]
 
 
@@ -43,6 +45,8 @@ def rule_in_words(description: dict[str, Any]) -> RuleTable:
     single, lines = len(names) == 1, []
     for group in rule["groups"]:
         decision = ["as usual" if value is None else f"{value:.12g}" for value in group["decision"]]
+        if len(names) > MAX_DECISION_COLUMNS:
+            decision = ["\n".join(f"{name}: {value}" for name, value in zip(names, decision, strict=True))]
         shares = [f"{group['share']:.0%}", f"{math.floor(100 * group['supported_share'] + 1e-9)}%"]
         span = [f"{figure(group['model_low'][0])} to {figure(group['model_high'][0])}"] * single
         lines.append((group["conditions"] or ["Every case"], decision + shares + span))
@@ -52,7 +56,9 @@ def rule_in_words(description: dict[str, Any]) -> RuleTable:
     elif kept <= 0:
         notes = ["The rule keeps none of the gain: the full model expects it to do worse than the past decisions."]
     else:
-        notes = [f"The rule keeps {kept:.0%} of the gain that the full model predicts over the past decisions."]
+        share = "all" if kept >= 1 else f"{kept:.0%}"
+        notes = [f"The rule keeps {share} of the gain that the full model predicts over the past decisions."]
+    notes[:0] = [each["message"] for each in description["warnings"] if each["code"] == "rule_unsupported"]
     notes.append(
         "Supported is the share of a group for which similar past cases bear the decision out."
         + " Full model is the middle 80% of what that model prescribes for the group." * single
@@ -63,9 +69,11 @@ def rule_in_words(description: dict[str, Any]) -> RuleTable:
             f"For {rule['misfit_share']:.1%} of the past cases, the full model expects the rule to do clearly worse "
             "than the usual decision. A served rule warns of each such case; a printed one cannot."
         )
-    if problem["constraints"]:
+    if constraints := problem["constraints"]:
+        listed = f": {'; '.join(constraints)}" if len(constraints) <= MAX_LISTED_CONSTRAINTS else ""
         notes.append(
-            f"The constraints come first: {'; '.join(problem['constraints'])}. Where the table breaks one, the "
+            f"The constraints come first{listed}. Where the table breaks one, the "
             f"nearest allowed decision is served. That was so for {rule['adjusted_share']:.1%} of the past cases."
         )
-    return RuleTable(["If", *names, "Cases", "Supported", *["Full model"] * single], lines, notes)
+    titles = ["Then"] if len(names) > MAX_DECISION_COLUMNS else names
+    return RuleTable(["If", *titles, "Cases", "Supported", *["Full model"] * single], lines, notes)

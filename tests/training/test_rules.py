@@ -116,6 +116,17 @@ def test_where_past_decisions_were_better_the_rule_is_not_called_better():
     assert rule(1).evaluation.verdict != "better"
 
 
+def test_a_rule_that_the_history_mostly_does_not_bear_out_says_so():
+    """Past doses followed age so closely that two doses for everyone lie far from nearly all of them."""
+    table, rng = history(240), np.random.default_rng(1)
+    table["dose"] = table.age / 10 + 0.15 * rng.normal(size=len(table))
+    table["miss"] = table.dose - table.age / 10 - 0.2 + 0.05 * rng.normal(size=len(table))
+    found = prudent.fit(model().problem, table, learner="ols", evaluate=False, jobs=1).rule(1)
+    assert "rule_unsupported" in codes(found)
+    assert found.evaluation.verdict != "better"
+    assert "rule_unsupported" not in codes(rule(2))
+
+
 @pytest.mark.parametrize("depth", [0, 6, 2.5, True, "3"])
 def test_a_wrong_depth_is_refused(depth):
     with pytest.raises(prudent.InputError, match="'depth' must be a whole number from 1 to 5"):

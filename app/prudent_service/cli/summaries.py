@@ -61,7 +61,9 @@ def _rule_summary(description: dict[str, Any]) -> str:
                 indent = "    " * level + "and " * bool(level)
                 parts = textwrap.wrap(condition, 72, initial_indent=indent, subsequent_indent=" " * (len(indent) + 2))
                 rows += ([part, *[""] * len(cells)] for part in parts)
-        rows[-1][1:], before = cells, conditions
+        first, *more = cells[0].split("\n")
+        rows[-1][1:], before = [first, *cells[1:]], conditions
+        rows += (["", line, *[""] * len(cells[1:])] for line in more)
     return "\n\n".join([columns(header, rows), *(textwrap.fill(note, WIDTH) for note in notes)])
 
 

@@ -11,6 +11,7 @@ from prudent.results import Interval, Notice, Verdict
 UNDERMINING = (
     "adjusted_to_outcome",
     "outcome_leak",
+    "rule_unsupported",
     "trained_on",
     "shifted_cases",
     "rows_taken_singly",

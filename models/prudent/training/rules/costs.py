@@ -11,7 +11,7 @@ from prudent.errors import InputError
 from prudent.prescribing.answers import RULE_MISFITS, Answers
 from prudent.prescribing.deciding import Decider, Situation, nearest_to_rule
 from prudent.runtime.arrays import Floats, Ints
-from prudent.scoring.surface import COST, score
+from prudent.scoring.surface import Surface
 from prudent.solvers.region import intersect, keep_allowed
 from prudent.solvers.search import penalized
 from prudent.training.replaying import situation_of
@@ -36,24 +36,19 @@ def penalised_costs(decider: Decider, sample: Sample, candidates: Floats) -> Flo
         surface = situation.surface
         if decider.restraint:
             surface = decider.model.restrained(surface, situation.propensity.usual, decider.restraint)
-        served = _served(decider, situation, candidates)
-        costs[row] = penalized(surface, decider.penalties, served)
-        # Beyond the support a predicted harm counts, but a predicted gain does not.
-        supported = _supported(decider, situation, served)
-        if (moved := (supported != served).any(axis=1)).any():
-            costs[row, moved] = np.maximum(costs[row, moved], penalized(surface, decider.penalties, supported[moved]))
+        costs[row] = _credited(decider, situation, surface, decider.penalties, _served(decider, situation, candidates))
     return costs
 
 
 def kept_share(decider: Decider, sample: Sample, prescribed: Floats, ruled: Floats) -> float | None:
     """Of the fall in predicted cost from the past decisions to the model's. None if there is no such fall."""
-    gains = np.zeros(2)
+    gains, unpenalised = np.zeros(2), np.zeros(2)
     for row in range(len(sample)):
         situation = situation_of(decider, sample, row)
-        points = np.vstack([sample.z[row], prescribed[row], ruled[row], _supported(decider, situation, ruled[[row]])])
-        costs = score(situation.surface, points, False)[:, COST]
-        if np.isfinite(costs).all():
-            gains += costs[0] - [costs[1], costs[2:].max()]
+        logged, full = penalized(situation.surface, unpenalised, np.vstack([sample.z[row], prescribed[row]]))
+        costs = np.r_[full, _credited(decider, situation, situation.surface, unpenalised, ruled[[row]])]
+        if np.isfinite([logged, *costs]).all():
+            gains += logged - costs
     return float(gains[1] / gains[0]) if gains[0] > 0 else None
 
 
@@ -75,12 +70,22 @@ def _served(decider: Decider, situation: Situation, candidates: Floats) -> Float
     return np.array([nearest_to_rule(situation, z, decider.held, None) for z in candidates])
 
 
-def _supported(decider: Decider, situation: Situation, points: Floats) -> Floats:
-    """The nearest points within the support limit, or the same ones if there is none."""
+def _credited(decider: Decider, situation: Situation, surface: Surface, penalties: Floats, points: Floats) -> Floats:
+    """Penalised costs. Beyond the support a predicted harm counts in full, but a gain is at most that of the nearest
+    supported decision, and shrinks to nothing one spread further out. Otherwise a rule would stray there for free.
+    """
+    costs = penalized(surface, penalties, points)
     if not decider.limited:
-        return points
-    region = intersect(situation.allowed, situation.propensity.region)
-    moved = keep_allowed(region, points.copy(), True)
-    if len(moved) == len(points):
-        return moved
-    return np.vstack([np.vstack([keep_allowed(region, z[None].copy(), True), z])[0] for z in points])
+        return costs
+    propensity = situation.propensity
+    region = intersect(situation.allowed, propensity.region)
+    nearest = keep_allowed(region, points.copy(), True)
+    if len(nearest) < len(points):
+        nearest = np.vstack([[*keep_allowed(region, z[None].copy(), True), propensity.usual][0] for z in points])
+    beyond = np.linalg.norm((points - nearest) / propensity.spread, axis=1)
+    if (outside := beyond > 0).any():
+        found = penalized(surface, penalties, np.vstack([propensity.usual, nearest[outside]]))
+        with np.errstate(invalid="ignore"):
+            gains = np.nan_to_num(found[0] - found[1:], posinf=0).clip(min=0)
+        costs[outside] = np.maximum(costs[outside], found[1:] + gains * beyond[outside].clip(max=1))
+    return costs

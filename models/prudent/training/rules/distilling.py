@@ -43,6 +43,7 @@ from prudent.training.survey import survey
 
 MAX_DEPTH = 5
 FOLD_SHARE = 0.25
+LEAST_SUPPORTED = 0.5
 # Warnings about one policy's decisions. The rule does not inherit the model's, and gets its own.
 OWN_WARNINGS = ("worse_than_logged", "mostly_at_limit")
 
@@ -65,6 +66,8 @@ def distil(
             progress("Finding the rule", 0, 0)
         ruled = find(decider, sample)
         summary = _summary(trained, ruled, some_cases(decider, sample, np.random.default_rng(seed)), workers)
+        provenance = replace(provenance, warnings=provenance.warnings + _support_notices(summary))
+        trained = Trained(encoder, decider, provenance)
         evaluation = _cross_fit(trained, kept, sample, find, seed, workers) if table is None else None
     inherited = ("holdout_time", "holdout_group", "assume_unadjusted", "keep_extremes")
     settings = {key: value for key, value in provenance.settings.items() if key in inherited}
@@ -122,6 +125,12 @@ def _summary(trained: Trained, ruled: Decider, sample: Sample, workers: Workers)
     adjusted = np.mean([ruled.departs(*each) for each in zip(served.z, rule.decisions[leaves], strict=True)])
     misfits = misfit_share(Answers(ruled, trained.provenance.misfit), sample)
     return RuleSummary(groups, kept_share(decider, sample, full.z, served.z), float(adjusted), misfits)
+
+
+def _support_notices(summary: RuleSummary) -> list[Notice]:
+    share = sum(group.share * group.supported_share for group in summary.groups)
+    message = f"Do not act on this rule without a trial: the history bears it out for only {share:.0%} of the cases."
+    return [Notice("rule_unsupported", None, message)] if share < LEAST_SUPPORTED else []
 
 
 def _cross_fit(
