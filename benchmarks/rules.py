@@ -79,7 +79,7 @@ def run_draw(seed: int) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=3)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     arguments = parser.parse_args()
     with threadpool_limits(1):
         draws = {str(seed): run_draw(seed) for seed in arguments.first_seed + np.arange(arguments.draws)}

@@ -34,7 +34,9 @@ def robustness_in_words(evaluation: dict[str, Any]) -> str | None:
 
 class RuleTable(NamedTuple):
     header: list[str]
-    lines: list[tuple[list[str], list[str]]]  # a group's conditions, and its other cells; the first may have several lines
+    lines: list[
+        tuple[list[str], list[str]]
+    ]  # a group's conditions, and its other cells; the first may have several lines
     notes: list[str]
 
 

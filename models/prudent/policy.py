@@ -34,6 +34,7 @@ MAX_CURVE_POINTS = 1001
 # Training warnings that bear on every answer, and so are repeated in each.
 LASTING = {
     "few_rows",
+    "rule_unsupported",
     "constant_decision",
     "determined_decision",
     "outcome_leak",

@@ -67,7 +67,7 @@ def evaluate_on(trained: Trained, table: pd.DataFrame, seed: int, progress: Prog
         recipe = find_recipe(problem, fitted.sample, list(KINDS), seed, workers)
         name = provenance.learner if provenance.learner in LEARNERS else "auto"
         plan = Plan(Job(problem, name, seed), fitted, Strata(fitted), recipe, decider, None)
-        known = notices + [each for each in provenance.warnings if each.code == "outcome_leak"]
+        known = notices + [each for each in provenance.warnings if each.code in ("outcome_leak", "rule_unsupported")]
         setting = Setting(dependence, other_columns(problem, table, rows), encoder.sources, known, unfamiliar)
         evaluation = judge(plan, setting, workers).evaluation
     return replace(evaluation, warnings=notices + evaluation.warnings)

@@ -4,7 +4,9 @@ import { byId, html } from "./dom.js";
 import { decimalsOf, figure, fixed } from "./numbers.js";
 
 const MANY = 4;
-const GRAVE = new Set(["outside_support", "worse_than_logged", "outcome_leak", "adjusted_to_outcome", "rule_misfits"]);
+const GRAVE = new Set([
+  "outside_support", "worse_than_logged", "outcome_leak", "adjusted_to_outcome", "rule_misfits", "rule_unsupported",
+]);
 const TITLES = {
   adjusted_to_outcome: "These records cannot show the effect.",
   at_support_limit: "Limited by the history.",
@@ -20,6 +22,7 @@ const TITLES = {
   outside_support: "Not backed by the history.",
   rule_adjusted: "Moved from the rule.",
   rule_misfits: "The rule does not suit this case.",
+  rule_unsupported: "Do not act on this rule.",
   unseen_category: "A new or rare category.",
   worse_than_logged: "Do not act on this model.",
 };

@@ -71,8 +71,9 @@ def _served(decider: Decider, situation: Situation, candidates: Floats) -> Float
 
 
 def _credited(decider: Decider, situation: Situation, surface: Surface, penalties: Floats, points: Floats) -> Floats:
-    """Penalised costs. Beyond the support a predicted harm counts in full, but a gain is at most that of the nearest
-    supported decision, and shrinks to nothing one spread further out. Otherwise a rule would stray there for free.
+    """Penalised costs. Beyond the support a harm counts in full, but a gain only as at the nearest supported decision.
+
+    Several decisions could then stray to a far corner for free, so their gain also shrinks to nothing one spread out.
     """
     costs = penalized(surface, penalties, points)
     if not decider.limited:
@@ -87,5 +88,6 @@ def _credited(decider: Decider, situation: Situation, surface: Surface, penaltie
         found = penalized(surface, penalties, np.vstack([propensity.usual, nearest[outside]]))
         with np.errstate(invalid="ignore"):
             gains = np.nan_to_num(found[0] - found[1:], posinf=0).clip(min=0)
-        costs[outside] = np.maximum(costs[outside], found[1:] + gains * beyond[outside].clip(max=1))
+        forfeits = gains * beyond[outside].clip(max=1) * (points.shape[1] > 1)
+        costs[outside] = np.maximum(costs[outside], found[1:] + forfeits)
     return costs
