@@ -40,7 +40,7 @@ def errors(problem: str, depth: int, seed: int) -> Array:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--depth", type=int, default=3)
-    parser.add_argument("--draws", type=int, default=4)
+    parser.add_argument("--draws", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=1000)
     arguments = parser.parse_args()
     seeds, lines = range(arguments.first_seed, arguments.first_seed + arguments.draws), []

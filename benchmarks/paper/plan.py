@@ -31,7 +31,6 @@ PLAN = (
     Size("pricing", 200, True),
     Size("warfarin", 500, True),
     Size("pricing", 600, False),
-    Size("pricing", 6000, False),
     Size("warfarin", 1500, False),
     Size("pricing_free", 2000, False),
 )
