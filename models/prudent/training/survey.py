@@ -22,6 +22,7 @@ from prudent.scoring.member import IDENTITY
 
 MAX_ROWS = 20_000
 ROUNDS = 3
+MAX_SLOPES = 3  # decisions, and outcomes: each further pair is one more chance of a false find
 # In log likelihood: ratios must fit a column clearly better than differences.
 RATIO_EVIDENCE = 3.0
 
@@ -85,10 +86,16 @@ def fit_scaled(sample: Sample, scale: tuple[int, float | None], weights: Floats 
 
 
 def _unexplained(found: Survey) -> Floats:
-    """Every column's residuals, and the size of the decisions', whose spread needs a model too."""
-    residuals = np.column_stack([each.residuals for each in (*found.decisions, *found.outcomes)])
-    sizes = np.abs(residuals[:, : len(found.decisions)])
-    return np.hstack([residuals, np.log(sizes + 0.3 * sizes.mean(axis=0) + 1e-300)])
+    """Every column's residuals; the size of the decisions', whose spread needs a model too; and the decisions' times
+    the outcomes', which show where an effect differs by case.
+    """
+    residuals, p = (
+        np.column_stack([each.residuals for each in (*found.decisions, *found.outcomes)]),
+        len(found.decisions),
+    )
+    sizes, few = np.abs(residuals[:, :p]), slice(MAX_SLOPES)
+    slopes = found.sample.r.clip(-3, 3)[:, few, None] * residuals[:, p:][:, None, few]
+    return np.hstack([residuals, np.log(sizes + 0.3 * sizes.mean(axis=0) + 1e-300), slopes.reshape(len(sizes), -1)])
 
 
 def _shifts(column: Floats, is_outcome: bool) -> list[float | None]:
