@@ -10,10 +10,14 @@ import orjson
 from pydantic import ValidationError
 from pydantic_core import to_json
 
-from prudent.errors import PrudentError
+from prudent.errors import DeadlineError, PrudentError
 from prudent.results import Case, Curve, Prescription
+from prudent.runtime import pool
 from prudent_service.api import requests
 from prudent_service.api.failures import failure_of, input_error
+from prudent_service.loop.enrolling import Enrolled, Enrolment
+from prudent_service.registry.cases import StoredCase
+from prudent_service.registry.catalog import Version
 from prudent_service.serving.cache import Loaded
 
 
@@ -25,19 +29,29 @@ class Job:
     body: bytes
     deadline: float
     auditing: bool
-    audited: list[tuple[str, bytes, bytes]] = field(default_factory=list)  # id, request, reply
+    audited: list[tuple[str, Version, bytes, bytes]] = field(default_factory=list)  # id, who answered, request, reply
+    enrolment: Enrolment | None = None  # if any case asks to take part in a trial
+    cases: list[StoredCase] = field(default_factory=list)
     answers: int = 0
     warnings: dict[str, int] = field(default_factory=dict)  # by code, as are the errors
     errors: dict[str, int] = field(default_factory=dict)
 
-    def write(self, result: Prescription | Curve, request: bytes) -> bytes:
+    def enrol(self, case: Case, unit: str) -> Enrolled:
+        assert self.enrolment
+        return self.enrolment.enrol(case, unit, self.deadline)
+
+    def write(self, result: Prescription | Curve | Enrolled, request: bytes) -> bytes:
         # Time first, so that the audit table's index grows at its end.
         answer_id = f"{time.time_ns() // 10**6:012x}{os.urandom(10).hex()}"
-        stored = self.loaded.stored
-        head = orjson.dumps({"id": answer_id, "model": {"name": stored.name, "version": stored.version}})
+        stored, extra = self.loaded.stored, {}
+        if isinstance(result, Enrolled):
+            self.cases.append(result.row._replace(id=answer_id))
+            extra = {"trial": result.assignment} if result.assignment else {}
+            result, stored = result.answer, result.answered_by
+        head = orjson.dumps({"id": answer_id, "model": {"name": stored.name, "version": stored.version}, **extra})
         reply = b"%b,%b" % (head[:-1], orjson.dumps(result, option=orjson.OPT_SERIALIZE_NUMPY)[1:])
         if self.auditing:
-            self.audited.append((answer_id, request, reply))
+            self.audited.append((answer_id, stored, request, reply))
         if isinstance(result, Prescription):
             self.answers += 1
             for code in {notice.code for notice in result.warnings}:
@@ -46,6 +60,8 @@ class Job:
 
 
 def prescribe(job: Job, asked: requests.PrescribeRequest) -> bytes:
+    if asked.trial:
+        return job.write(job.enrol(Case(asked.covariates, asked.ranges, asked.constraints), asked.trial.unit), job.body)
     result = job.loaded.policy.prescribe(
         asked.covariates, bounds=asked.ranges, constraints=asked.constraints, deadline=job.deadline
     )
@@ -73,9 +89,11 @@ def prescribe_batch(job: Job, asked: requests.BatchRequest) -> bytes:
     cases = [_read_case(given) for given in asked.cases]
     sound = [case for case in cases if isinstance(case, Case)]
     results = iter(job.loaded.policy.prescribe_many(sound, deadline=job.deadline))
+    entering = [case for case in cases if isinstance(case, tuple)]
+    enrolled = iter(pool.map_ordered(lambda each: _enrol(job, *each), entering))
     replies = []
     for given, case in zip(asked.cases, cases, strict=True):
-        result = next(results) if isinstance(case, Case) else case
+        result = next(results) if isinstance(case, Case) else next(enrolled) if isinstance(case, tuple) else case
         if isinstance(result, PrudentError):
             job.errors[result.code] = job.errors.get(result.code, 0) + 1
             replies.append(orjson.dumps({"error": failure_of(result)}))
@@ -85,9 +103,26 @@ def prescribe_batch(job: Job, asked: requests.BatchRequest) -> bytes:
     return b'{"results":[%b]}' % b",".join(replies)
 
 
-def _read_case(given: object) -> Case | PrudentError:
+def asks_for_trial(asked: requests.ModelRequest) -> bool:
+    if isinstance(asked, requests.BatchRequest):
+        return any(isinstance(case, dict) and case.get("trial") is not None for case in asked.cases)
+    return isinstance(asked, requests.Case) and asked.trial is not None
+
+
+def _enrol(job: Job, case: Case, unit: str) -> Enrolled | PrudentError:
+    try:
+        return job.enrol(case, unit)
+    except DeadlineError:
+        raise
+    except PrudentError as error:
+        return error.with_traceback(None)
+
+
+def _read_case(given: object) -> Case | tuple[Case, str] | PrudentError:
+    """With its unit, if it asks to take part in a trial."""
     try:
         case = requests.Case.model_validate(given)
     except ValidationError as error:
         return input_error(error, requests.Case.model_fields)
-    return Case(case.covariates, case.ranges, case.constraints)
+    read = Case(case.covariates, case.ranges, case.constraints)
+    return (read, case.trial.unit) if case.trial else read

@@ -68,7 +68,8 @@ def input_error(error: ValidationError, fields: Iterable[str]) -> InputError:
         case "missing":
             return InputError(f"'{field}' is required.", field=field)
         case "extra_forbidden":
-            hint = suggest(str(first["loc"][-1]), fields if len(first["loc"]) == 1 else ("min", "max"))
+            inner = ("unit",) if first["loc"][0] == "trial" else ("min", "max")
+            hint = suggest(str(first["loc"][-1]), fields if len(first["loc"]) == 1 else inner)
             return InputError(f"'{str(field)[:200]}' is not a field of this request.{hint}", field=field)
     if field is None:
         return InputError(f"Expected a JSON object, with the fields {', '.join(fields)}.")

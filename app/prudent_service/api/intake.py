@@ -38,11 +38,11 @@ async def until(deadline: float) -> AsyncIterator[None]:
         raise DeadlineError("The time allowed for this request ran out.") from None
 
 
-async def admit(trace: Trace, *, admin: bool = False) -> Key | None:
+async def admit(trace: Trace, *, scope: str = "prescribe") -> Key | None:
     worker = trace.worker
     key = trace.key = await identify(worker.replica, worker.settings, trace.secret)  # so that a refusal's log names it
     if key:
-        check_key(key, admin=admin)
+        check_key(key, scope)
         worker.rates.take(key)
     else:
         host, origin = trace.headers.get(b"host", b""), trace.headers.get(b"origin")

@@ -6,7 +6,7 @@ import asyncio
 from functools import partial
 
 import orjson
-from prometheus_client import CONTENT_TYPE_LATEST
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -53,7 +53,7 @@ async def set_alias(request: Request, name: str, alias: str) -> Response:
     """Promotes or rolls back. The version is loaded and checked first. Needs an admin key."""
     trace = trace_of(request)
     worker = trace.worker
-    key = await admit(trace, admin=True)
+    key = await admit(trace, scope="admin")
     check_model(key, name)
     async with until(trace.started + worker.singles.seconds):
         asked = parse(AliasRequest, await read_body(request))
@@ -111,7 +111,9 @@ async def check_readiness(request: Request) -> Response:
 
 async def get_metrics(request: Request) -> Response:
     """Prometheus metrics, summed over this service's workers."""
-    return Response(await asyncio.to_thread(trace_of(request).worker.metrics.render), media_type=CONTENT_TYPE_LATEST)
+    worker = trace_of(request).worker
+    text = await asyncio.to_thread(lambda: worker.metrics.render() + generate_latest(worker.watcher))
+    return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 
 async def _admit_and_load(trace: Trace, reference: str) -> Loaded:

@@ -27,6 +27,12 @@ def describe_model_api(general: Schema, reference: str, description: dict[str, A
     schemas["Decision"] = _record({name: _decision(limits) for name, limits in decisions.items()}, list(decisions))
     schemas["Bounds"] = _record({name: reference_to("Bound") for name in decisions}, [])
     schemas["Outcomes"] = _record({name: {"type": "number"} for name in problem["outcomes"]}, problem["outcomes"])
+    recorded = {name: {"type": ["number", "boolean"]} for name in problem["outcomes"]}
+    schemas["RecordedOutcomes"] = _record(recorded, problem["outcomes"])
+    schemas["TakenDecision"] = _record(schemas["Decision"]["properties"], [])
+    followed = {"id": "the id of a reply", "outcomes": dict.fromkeys(problem["outcomes"], 1.0)}
+    schemas["OutcomeRequest"]["examples"] = [followed]
+    schemas["OutcomeBatchRequest"]["examples"] = [{"records": [followed]}]
     schemas["DecisionName"]["enum"] = list(decisions)
     for name in ("PrescribeRequest", "BatchRequest", "PredictRequest", "CurveRequest"):
         schemas[name]["properties"]["model"]["default"] = reference

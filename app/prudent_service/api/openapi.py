@@ -19,7 +19,7 @@ from prudent_service.registry.catalog import ALIAS_PATTERN
 ERRORS = {
     401: "The API key is absent, unknown, revoked or expired: `unauthorized`.",
     403: "The key's scope or models do not allow it: `forbidden`. With no keys: `foreign_host`, `foreign_origin`.",
-    404: "No such thing: `unknown_model`, `unknown_prescription`.",
+    404: "No such thing: `unknown_model`, `unknown_prescription`, `unknown_trial`.",
     409: "The stored model cannot be used: `invalid_artifact`, `artifact_too_new`.",
     413: "The body is larger than 10 MB: `limit_exceeded`.",
     422: "The request is wrong, is past a limit or allows no decision. `detail` names the field.",

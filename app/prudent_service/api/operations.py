@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pydantic import BaseModel
 from starlette.responses import Response
 
-from prudent_service.api import managing, prescribing, replies, requests
+from prudent_service.api import managing, prescribing, replies, requests, trial_replies, trials
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +52,14 @@ OPERATIONS = (
               None, replies.AuditRecord, (*_WITH_KEY, 404)),
     Operation("prescriptions", "GET", "/prescriptions", managing.find_prescriptions,
               None, replies.AuditRecords, (*_WITH_KEY, 422), ("request_id", "after")),
+    Operation("trials", "POST", "/outcomes", trials.record_outcome,
+              requests.OutcomeRequest, trial_replies.Receipt, _WITH_BODY),
+    Operation("trials", "POST", "/outcomes/batch", trials.record_outcomes,
+              requests.OutcomeBatchRequest, trial_replies.Receipts, (*_WITH_KEY, 413, 422)),
+    Operation("trials", "GET", "/models/{model}/trial", trials.get_trial,
+              None, trial_replies.TrialReport, (*_WITH_KEY, 404)),
+    Operation("trials", "GET", "/models/{model}/monitor", trials.get_monitor,
+              None, trial_replies.MonitorReport, _ON_MODEL),
     Operation("registry", "GET", "/models", managing.list_models,
               None, replies.ModelList, _WITH_KEY),
     Operation("registry", "GET", "/models/{model}", managing.get_model,

@@ -18,13 +18,16 @@ from prudent_service.api import answers, requests
 from prudent_service.api.idempotency import attempt_of
 from prudent_service.api.intake import admit, parse, read_body, trace_of, until
 from prudent_service.api.tracing import Trace
+from prudent_service.api.trials import enrolment_for
 from prudent_service.errors import DatabaseError
 from prudent_service.registry.audit import AuditRecord
-from prudent_service.registry.replies import KeptReply, find_reply, keep_reply
+from prudent_service.registry.cases import append_answers
+from prudent_service.registry.replies import find_reply, keep_reply
 from prudent_service.serving.access import check_model
 from prudent_service.serving.auditor import answer_withheld
 from prudent_service.serving.metrics import Metrics
 
+T = TypeVar("T")
 AskedT = TypeVar("AskedT", bound=requests.ModelRequest)
 
 # Parsing this much takes about as long as handing it to a thread would.
@@ -75,11 +78,15 @@ async def _answer(request: Request, shape: type[AskedT], work: Callable[[answers
             check_model(key, asked.model)
             job = answers.Job(await worker.cache.get(asked.model, deadline), body, deadline, worker.auditor is not None)
             trace.model = str(job.loaded.stored)
+            if answers.asks_for_trial(asked):
+                job.enrolment = await enrolment_for(worker, asked.model, job.loaded, deadline)
             reply = await queue.run(lambda: work(job, asked), deadline)
         if attempt:
             ours = attempt.to_keep(job.loaded.stored.name, reply)
-            if (kept := await _keep(trace, ours, _audit_records(job, trace, route), deadline)) is not ours:
+            if (kept := await _commit(trace, job, route, keep_reply, ours)) is not ours:
                 return attempt.replay(kept)
+        elif job.cases:
+            await _commit(trace, job, route, append_answers)
         elif worker.auditor and job.audited:
             await worker.auditor.commit(_audit_records(job, trace, route), deadline - time.monotonic())
     except DeadlineError:
@@ -100,18 +107,22 @@ async def _abandon_on_hang_up(request: Request, deadline: Deadline) -> None:
     deadline.abandoned = True
 
 
-async def _keep(trace: Trace, reply: KeptReply, records: list[AuditRecord], deadline: float) -> KeptReply:
+async def _commit(trace: Trace, job: answers.Job, route: str, write: Callable[..., T], *first: object) -> T:
+    """The audit records and the cases, in one transaction."""
+    records = _audit_records(job, trace, route)
     try:
-        async with until(deadline):
-            return await trace.worker.query(keep_reply, reply, records)
+        async with until(job.deadline):
+            return await trace.worker.query(write, *first, records, job.cases)
     except (DatabaseError, DeadlineError) as error:
         raise (answer_withheld() if records else error) from None
 
 
 def _audit_records(job: answers.Job, trace: Trace, route: str) -> list[AuditRecord]:
-    stored = job.loaded.stored
-    shared = (datetime.now(UTC), route, trace.request_id, stored.name, stored.version, trace.key_id)
-    return [AuditRecord(answer_id, *shared, asked.decode(), reply.decode()) for answer_id, asked, reply in job.audited]
+    shared = (datetime.now(UTC), route, trace.request_id)
+    return [
+        AuditRecord(answer_id, *shared, stored.name, stored.version, trace.key_id, asked.decode(), reply.decode())
+        for answer_id, stored, asked, reply in job.audited
+    ]
 
 
 def _count(job: answers.Job, metrics: Metrics, route: str) -> None:

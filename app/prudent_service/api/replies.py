@@ -42,8 +42,20 @@ class ModelVersion(BaseModel):
 
 
 class Answer(BaseModel):
-    id: str = Field(description="Names the audit record, when auditing is on.")
+    id: str = Field(description="Names the answer in `POST /outcomes`, and in the audit trail.")
     model: ModelVersion
+
+
+class Assignment(BaseModel):
+    """The trial's `id`, and the unit's arm with its probability."""
+
+    id: str
+    arm: Literal["treatment", "control", "explore"]
+    probability: float
+
+
+class TrialAnswer(Answer):
+    trial: Assignment | None = Field(None, description="Only if the request took part in a trial.")
 
 
 def _reply(result: type, base: type[BaseModel], **named_types: Any) -> Any:
@@ -54,7 +66,7 @@ def _reply(result: type, base: type[BaseModel], **named_types: Any) -> Any:
 
 
 Usual = _reply(results.Usual, BaseModel, decision=Decision)
-Prescription = _reply(results.Prescription, Answer, decision=Decision, predicted_outcomes=Outcomes, usual=Usual)
+Prescription = _reply(results.Prescription, TrialAnswer, decision=Decision, predicted_outcomes=Outcomes, usual=Usual)
 Curve = _reply(results.Curve, Answer, along=DecisionName, decision=Decision)
 
 

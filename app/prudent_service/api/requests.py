@@ -4,7 +4,16 @@ from __future__ import annotations
 
 from typing import Annotated, Any, cast
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, PlainValidator, WithJsonSchema, with_config
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    PlainValidator,
+    WithJsonSchema,
+    with_config,
+)
 from typing_extensions import TypeAliasType, TypedDict
 
 MAX_BODY_BYTES = 10_000_000
@@ -31,6 +40,18 @@ Decision = TypeAliasType("Decision", Annotated[dict[str, FiniteFloat], Field(des
 Bounds = TypeAliasType(
     "Bounds", Annotated[dict[str, Bound], Field(description="By decision. They can only tighten the problem's own.")]
 )
+OutcomeValue = Annotated[
+    FiniteFloat,
+    BeforeValidator(lambda value: float(value) if isinstance(value, bool) else value),
+    WithJsonSchema({"type": ["number", "boolean"]}),
+]
+RecordedOutcomes = TypeAliasType(
+    "RecordedOutcomes",
+    Annotated[dict[str, OutcomeValue], Field(description="A value for each outcome. true is 1, and false 0.")],
+)
+TakenDecision = TypeAliasType(
+    "TakenDecision", Annotated[dict[str, FiniteFloat], Field(description="What was really done, where it differed.")]
+)
 DecisionName = TypeAliasType("DecisionName", Annotated[str, Field(description="The name of a decision.")])
 Constraints = Annotated[
     list[str] | None,
@@ -46,9 +67,18 @@ class ModelRequest(Body):
     model: str = Field(description="`name` for the live version, `name@3` or `name@alias`.")
 
 
-class Case(Body):
-    """One case to prescribe for."""
+class TrialUnit(Body):
+    """Asks to take part in the model's trial. The case is then stored, so that its outcome can be recorded."""
 
+    unit: str = Field(
+        min_length=1,
+        max_length=200,
+        pattern=r"^[^\x00-\x1f]*$",
+        description="Who or what is randomised, such as a store. A unit always gets the same arm.",
+    )
+
+
+class Limited(Body):
     covariates: Covariates
     bounds: Bounds | None = None
     constraints: Constraints = None
@@ -57,6 +87,12 @@ class Case(Body):
     def ranges(self) -> dict[str, dict[str, float | None]] | None:
         """`bounds` as the engine takes them. To a type checker, a TypedDict is no mapping to numbers."""
         return cast("dict[str, dict[str, float | None]] | None", self.bounds)
+
+
+class Case(Limited):
+    """One case to prescribe for."""
+
+    trial: TrialUnit | None = None
 
 
 class PrescribeRequest(Case, ModelRequest):
@@ -79,12 +115,29 @@ class PredictRequest(ModelRequest):
     decision: Decision
 
 
-class CurveRequest(Case, ModelRequest):
+class CurveRequest(Limited, ModelRequest):
     """A case, and the decision to vary. The others are held at `decision`, or else at the prescription."""
 
     along: DecisionName
     decision: Decision | None = None
     points: int = Field(default=41, ge=2, le=501, description="41 if absent.")
+
+
+class OutcomeRequest(Body):
+    """What followed a prescription."""
+
+    id: str = Field(description="The `id` of its reply.")
+    outcomes: RecordedOutcomes
+    decision: TakenDecision | None = None
+    revision: int = Field(default=0, ge=0, le=2**53, description="A lower one never replaces a higher. 0 if absent.")
+
+
+class OutcomeBatchRequest(Body):
+    """Several outcomes, of any models."""
+
+    records: list[Annotated[Any, PlainValidator(lambda each: each, json_schema_input_type=OutcomeRequest)]] = Field(
+        max_length=MAX_CASES
+    )
 
 
 class AliasRequest(Body):

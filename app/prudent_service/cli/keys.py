@@ -26,10 +26,10 @@ def keys() -> None:
 @click.argument("name", default="")
 @click.option(
     "--scope",
-    type=click.Choice(["prescribe", "admin"]),
+    type=click.Choice(["prescribe", "admin", "outcomes"]),
     default="prescribe",
     show_default=True,
-    help="An admin key can also promote, and read every audit record.",
+    help="An outcomes key only records outcomes. An admin key does both, promotes, and reads every audit record.",
 )
 @click.option("--model", "models", multiple=True, metavar="NAME", help="Only for this model. Repeatable.")
 @click.option(

@@ -13,16 +13,23 @@ from prudent_service.cli.audit import audit
 from prudent_service.cli.backup import backup, restore
 from prudent_service.cli.demo import demo
 from prudent_service.cli.evaluate import evaluate
+from prudent_service.cli.history import history
 from prudent_service.cli.init import init
 from prudent_service.cli.keys import keys
 from prudent_service.cli.models import models
+from prudent_service.cli.monitor import monitor
+from prudent_service.cli.outcomes import outcomes
 from prudent_service.cli.prescribe import prescribe
 from prudent_service.cli.serve import migrate, serve
 from prudent_service.cli.train import train
+from prudent_service.cli.trials import trials
 
 
 @click.group(
-    commands=[demo, init, train, prescribe, evaluate, models, keys, audit, backup, restore, migrate, serve],
+    commands=[
+        *(demo, init, train, prescribe, evaluate, models, keys, audit, backup, restore, migrate, serve),
+        *(trials, outcomes, history, monitor),
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="prudent")

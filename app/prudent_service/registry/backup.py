@@ -15,12 +15,16 @@ import sqlalchemy as sa
 from prudent.errors import InputError
 from prudent_service.errors import ConflictError, DatabaseError, NotFoundError
 from prudent_service.registry import tables
+from prudent_service.registry.cases import OUTCOME_COLUMNS
 from prudent_service.registry.database import Database
 from prudent_service.registry.schema import check_known, lock_schema, move_schema, revision_of
+from prudent_service.registry.trials import stop_orphans
 
 PAGE_ROWS = 500
 # A restore adds to these and takes nothing away: no revocation is undone, no record lost, no version number freed.
 KEPT = {table.name for table in (tables.api_keys, tables.audit_records, tables.models, tables.kept_replies)}
+KEPT |= {tables.trials.name, tables.cases.name}
+PAGED = (tables.audit_records.name, tables.cases.name)
 
 
 class Restored(NamedTuple):
@@ -40,12 +44,13 @@ def write_backup(database: Database, file: Path) -> dict[str, int]:
         move_schema(target, None, revision)
         layout = _tables_of(target)
         # The trail first, so that every key and version that it names is in the later snapshot.
-        _copy_in_pages(database, target, layout[tables.audit_records.name])
+        for name in layout.keys() & PAGED:
+            _copy_in_pages(database, target, layout[name])
         with database.read() as source:
             if revision_of(source) != revision:
                 raise ConflictError("The registry was migrated during the backup. Run it again.")
             for name, table in layout.items():
-                if name not in (tables.audit_records.name, tables.kept_replies.name):
+                if name not in (*PAGED, tables.kept_replies.name):
                     _copy(source, target, table, table.insert())
         return {name: _count(target, table) for name, table in layout.items()}
 
@@ -65,10 +70,11 @@ def restore_backup(database: Database, file: Path, *, replace: bool) -> Restored
             keys, counters = layout[tables.api_keys.name], layout[tables.models.name]
             known = set(target.scalars(sa.select(keys.c.id)))
             for name, table in layout.items():
-                insert = database.upsert(table).on_conflict_do_nothing() if name in KEPT else table.insert()
-                _copy(source, target, table, insert)
+                _copy(source, target, table, _merging(database, table) if name in KEPT else table.insert())
                 if not database.is_sqlite:
                     _advance_sequence(target, table)
+            if tables.trials.name in layout:
+                stop_orphans(target)
             for name, last in source.execute(sa.select(counters.c.name, counters.c.last_version)):
                 behind = counters.update().filter_by(name=name).where(counters.c.last_version < last)
                 target.execute(behind.values(last_version=last))
@@ -77,6 +83,21 @@ def restore_backup(database: Database, file: Path, *, replace: bool) -> Restored
             unrevoked = sa.select(keys.c.id, keys.c.name, keys.c.scope).filter_by(revoked_at=None)
             rows = target.execute(unrevoked.order_by(keys.c.created_at))
             return Restored(revision, [(row.id, row.name, row.scope, row.id not in known) for row in rows])
+
+
+def _merging(database: Database, table: sa.Table) -> sa.Insert:
+    """A row that both have stays as it is, but for a later outcome, or the end of a trial."""
+    insert = database.upsert(table)
+    if table.name == tables.cases.name:
+        columns, mark = OUTCOME_COLUMNS, "recorded_at"
+    elif table.name == tables.trials.name:
+        columns, mark = ("state", "stopped_at"), "stopped_at"
+    else:
+        return insert.on_conflict_do_nothing()
+    newer = table.c[mark].is_(None) | (table.c[mark] < insert.excluded[mark])
+    return insert.on_conflict_do_update(
+        index_elements=["id"], set_={name: insert.excluded[name] for name in columns}, where=newer
+    )
 
 
 @contextmanager
@@ -135,7 +156,7 @@ def _copy(source: sa.Connection, target: sa.Connection, table: sa.Table, insert:
 
 
 def _copy_in_pages(database: Database, target: sa.Connection, table: sa.Table) -> None:
-    """For rows that never change. Each page is a transaction, since a reader of SQLite holds up every writer."""
+    """For rows that each stand alone. Each page is a transaction, since a reader of SQLite holds up every writer."""
     with database.read() as source:
         last = source.scalar(sa.select(sa.func.max(table.c.id)))
     page = query = table.select().where(table.c.id <= (last or "")).order_by(table.c.id).limit(PAGE_ROWS)

@@ -19,7 +19,7 @@ SECRET_PREFIX = "prudent_"
 
 @dataclass(frozen=True, slots=True)
 class Key:
-    """`scope` is "prescribe", or "admin", which includes it. A limit that is None does not apply."""
+    """`scope` is "prescribe", "outcomes", or "admin", which includes both. A limit that is None does not apply."""
 
     id: str
     name: str

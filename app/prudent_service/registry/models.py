@@ -16,6 +16,7 @@ from prudent_service.registry.catalog import LIVE, Catalog, Model, Version, chec
 from prudent_service.registry.database import Database
 from prudent_service.registry.promotions import Action, record_move
 from prudent_service.registry.tables import aliases, artifact_chunks, kept_replies, models, versions
+from prudent_service.registry.trials import check_not_on_trial, delete_trials
 
 # Far below the sizes at which pg_dump and SQLite refuse a value, and cheap to hold in a driver's buffers.
 CHUNK_BYTES = 4 * 2**20
@@ -119,13 +120,16 @@ def delete_version(database: Database, stored: Version, *, drop_aliases: bool = 
                 f"Clients may be asking for {stored} as {stored.name}@{pointing[0]}. "
                 "Move that alias first, or pass --drop-aliases."
             )
+        check_not_on_trial(connection, stored.name, stored.version)
         _remove(connection, _key(stored))
 
 
 def delete_model(database: Database, name: str) -> int:
-    """Delete every version and alias, and count the versions. The name keeps its counter and its history."""
+    """Delete every version, alias, trial and case, and count the versions. The name keeps its counter and history."""
     with database.write() as connection:
         _lock_name(connection, name)
+        check_not_on_trial(connection, name, None)
+        delete_trials(connection, name)
         connection.execute(kept_replies.delete().filter_by(name=name))
         return _remove(connection, {"name": name})
 

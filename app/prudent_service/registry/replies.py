@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from prudent_service.registry.audit import AuditRecord, delete_in_pages, insert_records
+from prudent_service.registry.audit import AuditRecord, delete_in_pages
+from prudent_service.registry.cases import StoredCase, insert_answers
 from prudent_service.registry.database import Database
 from prudent_service.registry.tables import kept_replies
 
@@ -29,14 +30,15 @@ def find_reply(database: Database, reply_id: str) -> KeptReply | None:
     return KeptReply(*row) if row else None
 
 
-def keep_reply(database: Database, reply: KeptReply, records: Sequence[AuditRecord]) -> KeptReply:
-    """Commit it with its audit records, unless a twin got there first. Returns the one that stands."""
+def keep_reply(
+    database: Database, reply: KeptReply, records: Sequence[AuditRecord], cases: Sequence[StoredCase] = ()
+) -> KeptReply:
+    """Commit it with its audit records and cases, unless a twin got there first. Returns the one that stands."""
     claim = database.upsert(kept_replies).values(reply._asdict()).on_conflict_do_nothing()
     with database.write() as connection:
         if not connection.execute(claim.execution_options(preserve_rowcount=True)).rowcount:
             return KeptReply(*connection.execute(kept_replies.select().filter_by(id=reply.id)).one())
-        if records:
-            insert_records(connection, records)
+        insert_answers(connection, cases, records)
     return reply
 
 

@@ -131,3 +131,51 @@ kept_replies = sa.Table(
     sa.Column("fingerprint", sa.String(64), nullable=False),
     sa.Column("reply", sa.LargeBinary, nullable=False),
 )
+
+# No foreign key to versions: a trial's result outlives them. The newest trial of a name is the one that counts.
+trials = sa.Table(
+    "trials",
+    metadata,
+    sa.Column("id", sa.String(16), primary_key=True),
+    sa.Column("name", sa.String(100), nullable=False, index=True),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("live_version", sa.Integer, nullable=False),
+    sa.Column("control_name", sa.String(100)),
+    sa.Column("control_version", sa.Integer),
+    sa.Column("share", sa.Double, nullable=False),
+    sa.Column("explore", sa.Double, nullable=False),
+    sa.Column("widths", sa.JSON, nullable=False),
+    sa.Column("problem", sa.JSON, nullable=False),
+    sa.Column("salt", sa.String(32), nullable=False),
+    sa.Column("started_at", UtcTime, nullable=False),
+    sa.Column("stopped_at", UtcTime),
+    sa.Column("state", sa.String(20), nullable=False),
+)
+
+# An answer whose outcome may be recorded. One row holds both, so that neither can be counted twice.
+cases = sa.Table(
+    "cases",
+    metadata,
+    sa.Column("id", sa.String(32), primary_key=True),
+    sa.Column("created_at", UtcTime, nullable=False),
+    sa.Column("name", sa.String(100), nullable=False),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("covariates", sa.Text, nullable=False),
+    sa.Column("numbers", sa.Text, nullable=False),
+    sa.Column("advised", sa.Text, nullable=False),
+    sa.Column("unit", sa.String(200)),
+    sa.Column("trial_id", sa.String(16)),
+    sa.Column("unit_key", sa.BigInteger),
+    sa.Column("arm", sa.String(20)),
+    sa.Column("probability", sa.Double),
+    sa.Column("density", sa.Double),
+    sa.Column("baseline", sa.Double),
+    sa.Column("recorded_at", UtcTime),
+    sa.Column("revision", sa.BigInteger),
+    sa.Column("outcomes", sa.Text),
+    sa.Column("taken", sa.Text),
+    sa.Column("cost", sa.Double),
+    sa.Index(None, "name", "id"),
+    sa.Index(None, "trial_id", "id"),
+    sa.Index("ix_cases_recorded_at", "name", "recorded_at"),
+)

@@ -43,11 +43,11 @@ async def identify(replica: Replica, settings: Settings, secret: bytes | None) -
     return replica.keys[digest]
 
 
-def check_key(key: Key, *, admin: bool) -> None:
+def check_key(key: Key, scope: str) -> None:
     if (state := key.state) != "active":
         raise UnauthorizedError(f"The API key is {state}.")
-    if admin and key.scope != "admin":
-        raise ForbiddenError("This needs a key with the admin scope.")
+    if key.scope not in (scope, "admin"):
+        raise ForbiddenError(f"This needs a key with the {scope} scope.")
 
 
 def check_model(key: Key | None, reference: str) -> None:

@@ -25,6 +25,7 @@ from prudent_service.serving.queues import WorkQueue
 from prudent_service.serving.rates import RateLimits
 from prudent_service.serving.replica import STATEMENT_SECONDS, Replica
 from prudent_service.serving.spans import Spans
+from prudent_service.serving.watcher import Watcher
 from prudent_service.settings import Settings
 
 T = TypeVar("T")
@@ -45,6 +46,7 @@ class Worker:
         self.spans = Spans() if settings.traces else None
         self.replica = Replica(self._polled, self.log, self.metrics)
         self.cache = ModelCache(self.database, self.replica, settings.cache_megabytes * 1e6, self.log, self.metrics)
+        self.watcher = Watcher(self.database, self.replica, self.cache, self.log)
         self.auditor = Auditor(self.database, self.log) if settings.audit else None
         self.threads = settings.threads or max(1, pool.available_cores() // settings.workers)
         # Batches have a queue of their own, so that a checkout page never waits behind a night's repricing.
@@ -71,6 +73,7 @@ class Worker:
             self._log_registry()
             await self.cache.preload()
             pruning = asyncio.create_task(self._prune_replies())
+            watching = asyncio.create_task(self.watcher.watch())
             following = asyncio.create_task(self.replica.follow(self.cache.follow_catalog))
             self.log.event(logging.INFO, "ready", pid=os.getpid(), host=self.settings.host, port=self.settings.port)
             try:
@@ -78,6 +81,7 @@ class Worker:
             finally:
                 following.cancel()
                 pruning.cancel()
+                watching.cancel()
                 if self.spans:
                     self.spans.close()
                 self.log.event(logging.INFO, "stopped", pid=os.getpid())

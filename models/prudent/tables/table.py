@@ -57,6 +57,7 @@ def _kept_places(headers: list[str], names: Sequence[str]) -> list[int]:
     places = [locate(headers, name) for name in names] if len(headers) > _WIDE else []
     if not places or None in places:
         return list(range(len(headers)))
+    places += [place for place, header in enumerate(headers) if header.startswith("trial_")]
     return sorted({*range(LABEL_COLUMNS), *(place for place in places if place is not None)})
 
 

@@ -30,6 +30,7 @@ from prudent.training.evaluation.judging import JUDGE_KINDS, Setting, judge
 from prudent.training.evaluation.weights import Strata
 from prudent.training.options import Options
 from prudent.training.preparing import other_columns, prepare
+from prudent.training.randomised import read_trials, trusted_rows
 from prudent.training.titration import adjusted_decisions, adjusted_notice
 from prudent.training.tuning.by_theory import estimate_assumptions
 from prudent.training.tuning.validation import Validation, tune
@@ -47,6 +48,7 @@ def train(
     progress: Progress | None,
 ) -> Trained:
     job, history = Job(problem, options.learner, options.seed), read_history(problem, table)
+    history, randomised = trusted_rows(problem, table, history, options.seed)
     encoder, limited = Encoder.fit(problem, history.covariates), options.min_support != 0
     with open_workers(options.jobs, scheduler, progress) as workers:
         support, dependence, rows, remarks = prepare(problem, encoder, table, history, options, workers)
@@ -58,7 +60,8 @@ def train(
         del history
         notices = [each for each in notices if not (job.learner.own_error and each.code == "many_categories")]
         settings, fitted, penalties = _fit(job, options, support, workers)
-        held, remarks = _holds(job, options, encoder, support, fitted)
+        unadjusted = replace(options, assume_unadjusted=True) if randomised else options
+        held, remarks = _holds(job, unadjusted, encoder, support, fitted)
         notices += remarks
         own = fitted.recipe if job.learner.own_error else None
         limits = widen(support, own) if own and options.min_support is None else support.support
@@ -71,6 +74,7 @@ def train(
             setting = Setting(
                 dependence, other_columns(problem, table, rows), encoder.sources, notices, np.zeros(len(rows), bool)
             )
+            setting = setting._replace(trials=trials.take(rows)) if (trials := read_trials(problem, table)) else setting
             evaluation, misfit, calibration = judge(
                 Plan(job, support, Strata(support), recipe, decider, settings), setting, workers
             )

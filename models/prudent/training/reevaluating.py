@@ -24,6 +24,7 @@ from prudent.training.evaluation.judging import Setting, judge
 from prudent.training.evaluation.weights import Strata
 from prudent.training.options import Options
 from prudent.training.preparing import other_columns, prepare
+from prudent.training.randomised import read_trials, trusted_rows
 from prudent.training.splitting import read_dependence
 from prudent.training.titration import adjusted_decisions, adjusted_notice
 
@@ -44,6 +45,9 @@ def evaluate_on(trained: Trained, table: pd.DataFrame, seed: int, progress: Prog
     if history.fingerprint() == provenance.data_fingerprint:
         message = "These are the rows that the model was trained on, so the gain is overstated."
         notices.append(Notice("trained_on", None, message))
+    trials, read = read_trials(problem, table), len(history.notices)
+    history, randomised = trusted_rows(problem, table, history, seed)
+    notices += history.notices[read:]
     options = Options(
         "auto",
         None,
@@ -62,13 +66,14 @@ def evaluate_on(trained: Trained, table: pd.DataFrame, seed: int, progress: Prog
         fitted, dependence, rows, remarks = prepare(problem, encoder, table, history, options, workers)
         unfamiliar, shift = _unfamiliar(encoder, history.covariates.iloc[np.searchsorted(history.source_rows, rows)])
         notices += remarks + shift
-        adjusted = {} if "assume_unadjusted" in settings else adjusted_decisions(problem, fitted.sample)
+        adjusted = {} if randomised or "assume_unadjusted" in settings else adjusted_decisions(problem, fitted.sample)
         notices += [adjusted_notice(problem.decision_names[j], outcome) for j, outcome in adjusted.items()]
         recipe = find_recipe(problem, fitted.sample, list(KINDS), seed, workers)
         name = provenance.learner if provenance.learner in LEARNERS else "auto"
         plan = Plan(Job(problem, name, seed), fitted, Strata(fitted), recipe, decider, None)
         known = notices + [each for each in provenance.warnings if each.code == "outcome_leak"]
         setting = Setting(dependence, other_columns(problem, table, rows), encoder.sources, known, unfamiliar)
+        setting = setting._replace(trials=trials.take(rows)) if trials else setting
         evaluation = judge(plan, setting, workers).evaluation
     return replace(evaluation, warnings=notices + evaluation.warnings)
 

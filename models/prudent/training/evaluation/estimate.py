@@ -48,6 +48,15 @@ def score_rows(cost: Cost, sample: Sample, replay: Replay, strata: Strata) -> Sc
     )
 
 
+def against_control(cost: Cost, sample: Sample, replay: Replay, scores: Scores, weights: Floats) -> Scores:
+    """The gain over a trial's control arm, not over all that it tried, by the inverse probabilities `weights`."""
+    cases = sample.take(replay.rows)
+    logged = cost.of_rows(cases.z, cases.y, cases.numbers) if cost.observable else replay.costs[:, 0]
+    # Any function of the covariates alone may be taken off, and the predicted cost removes the most noise.
+    excess = _finite(logged - replay.costs[:, 2])
+    return scores._replace(gains=scores.gains + (weights - 1) * (excess - excess.mean()))
+
+
 def interval(scores: Scores, clusterings: Sequence[Ints], shared_data: bool) -> Interval:
     """The widest of the intervals by rows and by each clustering.
 

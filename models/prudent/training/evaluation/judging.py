@@ -19,9 +19,10 @@ from prudent.runtime.workers import Workers
 from prudent.training.checks import MIN_ROWS
 from prudent.training.evaluation.clustering import find_clustering
 from prudent.training.evaluation.crossfitting import Plan, Replay, replay, replay_folds
-from prudent.training.evaluation.estimate import interval, score_rows
+from prudent.training.evaluation.estimate import against_control, interval, score_rows
 from prudent.training.evaluation.robustness import robustness, strongest_covariate
 from prudent.training.evaluation.verdict import Evidence, give_verdict
+from prudent.training.randomised import Trials
 from prudent.training.splitting import Dependence
 
 # Divided by the square of the number of decisions, since searching dominates the time.
@@ -39,6 +40,7 @@ class Setting(NamedTuple):
     sources: Sequence[str]  # each feature's covariate
     warnings: list[Notice]
     unfamiliar: Flags  # rows unlike those that the policy was trained on
+    trials: Trials | None = None
 
 
 class Judgement(NamedTuple):
@@ -55,6 +57,9 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
     found = replay_folds(plan, cases, workers)
     rows, scores, notices = found.rows, score_rows(cost, sample, found, plan.strata), _notices(found)
     clusterings = dependence.take(rows).clusterings
+    if setting.trials:
+        scores = against_control(cost, sample, found, scores, setting.trials.control_weights()[rows])
+        clusterings += [units] if len(np.unique(units := setting.trials.units[rows])) < len(rows) else []
     errors = (sample.y[rows] - found.means[:, 0]) / spread_of(sample.y)
     if unnamed := find_clustering(setting.other_columns.iloc[rows], plan.fitted.standardised[rows], errors):
         widened, named = (interval(scores, each, False) for each in ([unnamed[0]], clusterings))

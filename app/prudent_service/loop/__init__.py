@@ -1,0 +1,1 @@
+"""From an answer to what followed and back to a model: trials, outcomes and monitoring, for commands and HTTP alike."""

@@ -1,0 +1,51 @@
+"""A trial's report. Whoever first sees the verdict `worse` halts the trial."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from prudent.problem import Problem
+from prudent.problem.cost.shape import Cost
+from prudent.trials.assignment import ARMS, Design
+from prudent.trials.comparison import WORSE, Cases, compare
+from prudent_service.errors import NotFoundError
+from prudent_service.registry.cases import time_of, trial_pages
+from prudent_service.registry.database import Database
+from prudent_service.registry.trials import Trial, end_trial, read_trials
+
+
+def find_trial(database: Database, name: str, version: int | None = None, trial_id: str | None = None) -> Trial:
+    """The newest of the name's trials, among those of this version or id."""
+    for trial in reversed(read_trials(database, name)):
+        if version in (None, trial.version) and trial_id in (None, trial.id):
+            return trial
+    which = f"{name}@{version}" if version else f"'{name}'"
+    message = f"{which} has had no {'such ' * bool(trial_id)}trial. `prudent trials start` starts one."
+    raise NotFoundError(message, code="unknown_trial", field="model")
+
+
+def report_on(database: Database, trial: Trial) -> dict[str, Any]:
+    cases, ids = _read_cases(database, trial)
+    problem = Problem.from_dict(trial.problem)
+    found = compare(cases, Design(trial.share, trial.explore), observable=Cost.of(problem).observable)
+    if found.verdict == "worse" and trial.state == "running":
+        trial = end_trial(database, trial, "halted")
+    if trial.state == "halted":  # The interval held at the moment that it was halted, whatever has come in since.
+        found = replace(found, verdict="worse", reasons=[WORSE])
+    path = [{"cases": end, "at": time_of(ids[end - 1].decode()), **asdict(each)} for end, each in found.path]
+    return trial.summary() | asdict(found) | {"path": path}
+
+
+def _read_cases(database: Database, trial: Trial) -> tuple[Cases, Any]:
+    """As arrays: a million rows take 44 MB. Of each id, only the time at its start is kept."""
+    kinds, places = ("S12", np.int64, np.int64, np.float64, np.float64), {name: k for k, name in enumerate(ARMS)}
+    parts = [[np.empty(0, kind) for kind in kinds]]
+    for page in trial_pages(database, trial.id):
+        ids, units, arms, baselines, costs = zip(*page, strict=True)
+        columns = (ids, units, [places[arm] for arm in arms], baselines, costs)
+        parts.append([np.array(column, kind) for column, kind in zip(columns, kinds, strict=True)])
+    times, *others = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return Cases(*others), times
