@@ -11,12 +11,13 @@ import tempfile
 import time
 from collections import Counter
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import prudent
-from benchmarks.problems import sickness
+from examples import clinic
 from prudent.tables import read_history
 from prudent.training.randomised import trusted_rows
 from prudent.trials.arms import Arms
@@ -25,6 +26,7 @@ from prudent.trials.comparison import Cases, compare
 from prudent.trials.planning import cases_needed, plan_trial
 from prudent.trials.sequence import boundary, fall, verdict_of
 
+PROBLEM = prudent.Problem.from_file(Path(clinic.__file__).with_name("therapy.toml"))
 # Each has a mean of 0 and a variance of 1.
 NOISES = {
     "normal": lambda rng, n: rng.normal(size=n),
@@ -94,13 +96,13 @@ def power(seeds):
     found, design = [], Design(0.5, 0.1)
     for seed in seeds[:20]:
         rng = np.random.default_rng(seed)
-        policy = prudent.fit(sickness.PROBLEM, sickness.history(2000, rng, confounded=False), jobs=1)
-        count, pool = plan_trial(policy, design).cases, sickness.history(1000, rng, confounded=False)
+        policy = prudent.fit(PROBLEM, clinic.history(2000, rng, confounded=False), jobs=1)
+        count, pool = plan_trial(policy, design).cases, clinic.history(1000, rng, confounded=False)
         answers = policy.prescribe(pool[["age", "weight"]])
         for _ in range(50):
             rows, arms = rng.integers(len(pool), size=count), simulate(rng, count, "normal", design).arms
             doses = np.where(arms == 0, answers.prescribed_dose.to_numpy()[rows], answers.usual_dose.to_numpy()[rows])
-            costs = sickness.symptoms(pool.iloc[rows], doses, rng).to_numpy()
+            costs = clinic.symptoms(pool.iloc[rows], doses, rng).to_numpy()
             cases = Cases(np.arange(count), arms, answers.predicted_cost.to_numpy()[rows], costs)
             found.append(compare(cases, design).verdict == "better")
     print(f"Planned from trained models, against the usual decision: {np.mean(found):.1%} of {len(found)}")
@@ -108,25 +110,25 @@ def power(seeds):
 
 def run_trial(arms, design, count, rng):
     """The rows that `prudent history` would give."""
-    cases, salt, rows = sickness.patients(count, rng), rng.bytes(8).hex(), []
+    cases, salt, rows = clinic.patients(count, rng), rng.bytes(8).hex(), []
     for unit, case in enumerate(cases.to_dict("records")):
         arm = design.arm_of(key := random_key(salt, str(unit)))
         answer, _, density = arms.answer(prudent.Case(case), arm, key)
         rows.append((answer.decision["dose"], salt, arm, design.probability(arm), density))
     columns = ["dose", "trial_id", "trial_arm", "trial_probability", "trial_density"]
     table = cases.join(pd.DataFrame(rows, columns=columns))
-    return table.assign(symptoms=sickness.symptoms(cases, table.dose, rng))
+    return table.assign(symptoms=clinic.symptoms(cases, table.dose, rng))
 
 
 def loop(seeds):
     for seed in seeds[:10]:
         rng = np.random.default_rng(seed)
-        tables = [sickness.history(2000, rng)]
-        policies = [prudent.fit(sickness.PROBLEM, tables[0], jobs=1)]
+        tables = [clinic.history(2000, rng)]
+        policies = [prudent.fit(PROBLEM, tables[0], jobs=1)]
         for design, widths, count in ((Design(0.5, 0.1), {}, 400), (Design(0.5, 0.8), {"dose": 30}, 2000)):
             tables.append(run_trial(Arms(policies[-1], None, widths), design, count, rng))
-            policies.append(prudent.fit(sickness.PROBLEM, pd.concat(tables, ignore_index=True), jobs=1))
-        print(seed, *(f"{sickness.true_gain(each, rng):.2f} ({each.evaluation.verdict})" for each in policies))
+            policies.append(prudent.fit(PROBLEM, pd.concat(tables, ignore_index=True), jobs=1))
+        print(seed, *(f"{clinic.true_gain(each, rng):.2f} ({each.evaluation.verdict})" for each in policies))
 
 
 def agreement(seeds):
@@ -134,11 +136,11 @@ def agreement(seeds):
         codes = Counter()
         for seed in seeds[:100]:
             rng = np.random.default_rng(seed)
-            new = sickness.patients(600, rng).assign(trial_arm="explore", trial_probability=1.0)
-            new["dose"] = sickness.usual_dose(new) + rng.uniform(-10, 20, len(new))
-            new["symptoms"] = sickness.symptoms(new, new.dose, rng)
-            table = pd.concat([sickness.history(2000, rng, confounded=confounded), new], ignore_index=True)
-            history = trusted_rows(sickness.PROBLEM, table, read_history(sickness.PROBLEM, table), seed)[0]
+            new = clinic.patients(600, rng).assign(trial_arm="explore", trial_probability=1.0)
+            new["dose"] = clinic.usual_dose(new) + rng.uniform(-10, 20, len(new))
+            new["symptoms"] = clinic.symptoms(new, new.dose, rng)
+            table = pd.concat([clinic.history(2000, rng, confounded=confounded), new], ignore_index=True)
+            history = trusted_rows(PROBLEM, table, read_history(PROBLEM, table), seed)[0]
             codes.update(notice.code for notice in history.notices)
         print(f"{'Confounded' if confounded else 'Sound'} old rows: {dict(codes)}")
 
@@ -151,7 +153,7 @@ def million(seeds, count=1_000_000):
 
     rng = np.random.default_rng(seeds[0])
     with tempfile.TemporaryDirectory() as folder:
-        policy = prudent.fit(sickness.PROBLEM, sickness.history(300, rng), jobs=1, evaluate=False)
+        policy = prudent.fit(PROBLEM, clinic.history(300, rng), jobs=1, evaluate=False)
         url, cases = store(f"sqlite:///{folder}/registry.db", policy), simulate(rng, count, "normal", Design(0.5, 0.1))
         with open_registry(url) as database:
             trial, now = start_trial(database, "therapy")[0], datetime.now(UTC).strftime("%F %T.%f")

@@ -52,7 +52,7 @@ class Reader:
         self.steps += 1
 
     def _in_shell(self, command):
-        if "curl " in command:
+        if "curl " in command or ADDRESS.search(command):
             if not shutil.which("curl"):
                 pytest.skip("needs curl")
             command, found = ADDRESS.subn(self._server.address, command)

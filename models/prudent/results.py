@@ -115,7 +115,8 @@ class Evaluation:
 
     `improvement` is the fall in mean cost against the logged decisions. `reasons` say why the verdict is not `better`.
     `robustness` is the share of what the covariates leave unexplained, in both decision and outcome, that an unrecorded
-    factor must explain to erase the gain.
+    factor must explain to erase the gain. `gain_over_usual` is the predicted fall in cost against the usual decision,
+    which lacks the scatter of the logged ones.
     """
 
     improvement: Interval
@@ -129,3 +130,4 @@ class Evaluation:
     robustness: float | None = None
     strongest_covariate: Confounder | None = None
     at_limit_share: float | None = None
+    gain_over_usual: float | None = None

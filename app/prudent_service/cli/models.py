@@ -78,13 +78,15 @@ def promote(name: str, version: int, alias: str, require_better: bool) -> None:
 
     The version is loaded and checked first. Running services follow within seconds.
     """
+    from prudent_service.loop.judging import trial_verdict
     from prudent_service.policies import load_policy
     from prudent_service.registry.models import move_alias
 
     check_alias(alias)
     with _located(f"{name}@{version}") as (database, siblings, stored):
         policy = load_policy(database, stored, check=True)
-        check_verdict(policy, str(stored), required=require_better, otherwise="No alias was moved.")
+        tried = trial_verdict(database, name, version)
+        check_verdict(policy, str(stored), required=require_better, otherwise="No alias was moved.", tried=tried)
         move_alias(database, alias, stored)
     before = f"; it was version {siblings.aliases[alias]}" if alias in siblings.aliases else ""
     click.echo(f"{name}@{alias} is now version {version}{before}.")

@@ -13,6 +13,7 @@ from prudent_service.cli.progress import tell
 if TYPE_CHECKING:
     from prudent import Policy
     from prudent_service.registry.catalog import Version
+    from prudent_service.registry.trials import Trial
 
 jobs_option = click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use. Default: all.")
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")
@@ -26,13 +27,18 @@ require_better_option = click.option(
 )
 
 
-def check_verdict(policy: Policy, title: str, *, required: bool, otherwise: str = "") -> None:
-    """Before a model goes live."""
-    evaluation = policy.evaluation
-    if evaluation and evaluation.verdict == "better":
+def check_verdict(
+    policy: Policy, title: str, *, required: bool, otherwise: str = "", tried: tuple[Trial, str] | None = None
+) -> None:
+    """Before a model goes live. The verdict of a trial outranks that of the history."""
+    verdict, reasons = "unproven", "It was not evaluated."
+    if tried:
+        verdict, reasons = tried[1], f"So the trial {tried[0].id} found, against {tried[0].control or 'usual'}."
+    elif evaluation := policy.evaluation:
+        verdict, reasons = evaluation.verdict, " ".join(each.message for each in evaluation.reasons)
+    if verdict == "better":
         return
-    reasons = " ".join(each.message for each in evaluation.reasons) if evaluation else "It was not evaluated."
-    message = f"The verdict on {title} is '{evaluation.verdict if evaluation else 'unproven'}', not 'better'. {reasons}"
+    message = f"The verdict on {title} is '{verdict}', not 'better'. {reasons}"
     if required:
         raise PrudentError(f"{message} {otherwise}".strip(), code="not_better")
     tell(f"Warning: {message}")

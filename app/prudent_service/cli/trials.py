@@ -61,7 +61,7 @@ def trials() -> None:
 def plan(
     model: str, share: float, explore: float | None, gain: float | None, noise: float | None, as_json: bool
 ) -> None:
-    """Say how many cases would show a model's gain."""
+    """Say how many cases would show a model's gain over the usual decision."""
     from prudent.trials.assignment import Design
     from prudent.trials.planning import plan_trial
     from prudent_service.loop.starting import EXPLORE

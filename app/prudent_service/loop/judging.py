@@ -27,6 +27,14 @@ def find_trial(database: Database, name: str, version: int | None = None, trial_
     raise NotFoundError(message, code="unknown_trial", field="model")
 
 
+def trial_verdict(database: Database, name: str, version: int) -> tuple[Trial, str] | None:
+    """The newest of this version's trials that has reached a verdict."""
+    for trial in reversed(read_trials(database, name)):
+        if trial.version == version and (verdict := report_on(database, trial)["verdict"]) != "unproven":
+            return trial, verdict
+    return None
+
+
 def report_on(database: Database, trial: Trial) -> dict[str, Any]:
     cases, ids = _read_cases(database, trial)
     problem = Problem.from_dict(trial.problem)

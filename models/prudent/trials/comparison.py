@@ -123,4 +123,9 @@ def _unequal_gaps(cases: Cases, arms: Ints) -> list[Notice]:
     return [Notice("unequal_missing", None, message)]
 
 
-WORSE = Notice("worse_than_control", None, "The treatment did worse than the control, so the trial is stopped.")
+WORSE = Notice(
+    "worse_than_control",
+    None,
+    "The treatment did worse than the control, so the trial's requests now get the control. "
+    "Other requests are not protected: if this version is live, roll it back or stop acting on it.",
+)

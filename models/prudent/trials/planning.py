@@ -32,10 +32,7 @@ class TrialPlan:
 
 
 def plan_trial(policy: Policy, design: Design, gain: float | None = None, noise: float | None = None) -> TrialPlan:
-    if gain is None:
-        gain = policy.evaluation.improvement.estimate if policy.evaluation else 0.0
-        if gain <= 0:
-            raise InputError("This model has no estimated gain. Give the least that matters, as --gain.", field="gain")
+    gain = _gain_of(policy) if gain is None else gain
     noise = _noise_of(policy) if noise is None else noise
     return TrialPlan(cases_needed(gain, noise, design), gain, noise, POWER, *design)
 
@@ -52,6 +49,16 @@ def cases_needed(gain: float, noise: float, design: Design) -> int:
     if not enough(MOST_CASES):
         raise InputError("No trial could show so small a gain in so much noise.", field="gain")
     return math.ceil((1 + bisect.bisect_left(range(1, MOST_CASES), True, key=enough)) / (1 - design.explore))
+
+
+def _gain_of(policy: Policy) -> float:
+    """The control has none of the past decisions' scatter, so what is gained by removing that will not show."""
+    found = policy.evaluation
+    gains = (found.improvement.estimate, found.gain_over_usual) if found else (0.0,)
+    if (gain := min(each for each in gains if each is not None)) <= 0:
+        message = "This model has no estimated gain over the usual decision. Give the least that matters, as --gain."
+        raise InputError(message, field="gain")
+    return gain
 
 
 def _noise_of(policy: Policy) -> float:

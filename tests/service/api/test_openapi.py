@@ -9,6 +9,8 @@ from pathlib import Path
 import jsonschema
 import pytest
 
+from prudent_service.loop.starting import start_trial
+from prudent_service.registry.schema import open_registry
 from tests.service.harness import ROOT, Server, new_key, run, store
 from tests.service.simulations import ASK_DOSE, DOSING
 
@@ -41,6 +43,8 @@ def test_the_documentation_page_needs_only_this_service(client):
 
 
 def test_a_model_s_examples_work_and_the_replies_have_exactly_the_declared_fields(guarded):
+    with open_registry(guarded.url) as database:
+        start_trial(database, "dosing")
     document = guarded.client.get(DESCRIPTIONS["dosing"]).json()
     schemas = document["components"]["schemas"]
     assert schemas["Covariates"]["required"] == ["age", "metabolism", "smoker"]
@@ -59,6 +63,7 @@ def test_a_model_s_examples_work_and_the_replies_have_exactly_the_declared_field
             asked = schema_of(operation["requestBody"])
             (body,) = schemas[asked["$ref"].rpartition("/")[2]]["examples"]
             jsonschema.validate(body, document | asked)
+            body = json.loads(json.dumps(body).replace("the id of a reply", answered.json()["id"]))
         filled = path.format(model="dosing", name="dosing", alias="live", id=answered.json()["id"])
         query = {"request_id": answered.headers["x-request-id"]} if path == "/prescriptions" else None
         response = guarded.client.request(method, filled, json=body, params=query)

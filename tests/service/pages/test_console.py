@@ -182,3 +182,27 @@ def test_its_files_are_served_under_a_strict_policy(service):
     assert "unsafe" not in policy
     assert service.client.get("/console/main.js").headers["content-type"].startswith("text/javascript")
     assert service.client.get("/console/absent.js").json()["code"] == "not_found"
+
+
+def test_the_second_page_shows_the_trial_drift_and_outcomes(page, cli, tmp_path, stall_policy, typical):
+    store(url := f"sqlite:///{tmp_path}/prudent.db", stall_policy)
+    name = stall_policy.problem.name
+    with Server(url, deadline_seconds=120) as server:
+        page.goto(server.address)
+        page.get_by_role("link", name="Trial and monitoring").click()
+        expect(page.locator("#gain")).to_contain_text("no trial")
+        cli("trials", "start", name)
+        cases = [{"covariates": typical, "trial": {"unit": str(k)}} for k in range(200)]
+        replies = server.client.post("/prescribe/batch", json={"model": name, "cases": cases}).json()["results"]
+        records = [{"id": each["id"], "outcomes": each["predicted_outcomes"]} for each in replies]
+        server.client.post("/outcomes/batch", json={"records": records})
+        report = server.client.get(f"/models/{name}/trial").json()
+        page.reload()
+        expect(page.locator("#gain [data-verdict]")).to_have_attribute("data-verdict", "better")
+        shown = float(page.locator("#gain .headline").inner_text())
+        assert shown == pytest.approx(report["improvement"]["estimate"], rel=0.01)  # three digits
+        assert len(page.locator("#gain polyline").get_attribute("points").split()) == len(report["path"])
+        expect(page.locator("#drift")).to_contain_text(f"'{COVARIATE}' is no longer")
+        expect(page.locator("#outcomes figure").last.locator("circle")).to_have_count(10)
+        page.get_by_role("link", name="Prescribe").click()
+        expect(page.locator(".decision .band")).to_have_count(2)

@@ -5,8 +5,10 @@ import { byId, say } from "./dom.js";
 import { Explorer } from "./explorer.js";
 import { CaseForm } from "./form.js";
 import { showFacts, showSummary } from "./summary.js";
+import { showWatch } from "./watch.js";
 
-const SCREENS = ["sign-in", "empty", "workspace"];
+const SCREENS = ["sign-in", "empty", "workspace", "watch"];
+const WATCH = "/monitor"; // ends the address of the page that follows a model in use
 let model, form, explorer;
 let asking = new AbortController();
 
@@ -29,7 +31,7 @@ function fail(error) {
   if (error.status === 401) {
     showScreen("sign-in");
     say(byId("failure"), hasKey() ? error.message : null);
-    byId("picker").hidden = byId("forget").hidden = true;
+    byId("picker").hidden = byId("forget").hidden = byId("other-page").hidden = true;
     setKey("");
     byId("key").focus();
   } else if (byId("workspace").hidden) {
@@ -55,12 +57,13 @@ async function listModels() {
   byId("picker").hidden = !options.length;
   byId("forget").hidden = !hasKey();
   if (!options.length) return showScreen("empty");
-  const wanted = location.hash.includes("@") ? location.hash : `${location.hash}@live`;
+  const [hash] = location.hash.split(WATCH);
+  const wanted = hash.includes("@") ? hash : `${hash}@live`;
   const named = options.find(({ references }) => references.includes(wanted));
-  if (location.hash && !named) {
+  if (hash && !named) {
     byId("model").selectedIndex = -1;
     showScreen(null);
-    return say(byId("failure"), `There is no model ${location.hash.slice(1)}. Choose one from the list.`);
+    return say(byId("failure"), `There is no model ${hash.slice(1)}. Choose one from the list.`);
   }
   (named ?? options.find(({ live }) => live) ?? options[0]).element.selected = true;
   await openModel();
@@ -68,7 +71,14 @@ async function listModels() {
 
 async function openModel() {
   showScreen(null);
-  model = await call(`models/${encodeURIComponent(byId("model").value)}`, null, startOver());
+  const [reference, watching, signal] = [byId("model").value, location.hash.endsWith(WATCH), startOver()];
+  say(byId("other-page"), watching ? "Prescribe" : "Trial and monitoring");
+  byId("other-page").href = `#${reference}${watching ? "" : WATCH}`;
+  model = await call(`models/${encodeURIComponent(reference)}`, null, signal);
+  if (watching) {
+    await showWatch(model, signal);
+    return showScreen("watch");
+  }
   form = new CaseForm(model);
   showFacts(model);
   byId("answer").hidden = true;
@@ -91,7 +101,7 @@ async function prescribe() {
 }
 
 byId("model").addEventListener("change", () => {
-  history.replaceState(null, "", `#${byId("model").value}`);
+  history.replaceState(null, "", `#${byId("model").value}${location.hash.endsWith(WATCH) ? WATCH : ""}`);
   openModel().catch(fail);
 });
 byId("case").addEventListener("submit", async (event) => {

@@ -57,6 +57,11 @@ def against_control(cost: Cost, sample: Sample, replay: Replay, scores: Scores, 
     return scores._replace(gains=scores.gains + (weights - 1) * (excess - excess.mean()))
 
 
+def gain_over_usual(replay: Replay) -> float:
+    with np.errstate(invalid="ignore"):
+        return float((_finite(replay.costs[:, 2] - replay.costs[:, 1]) * replay.answered).mean())
+
+
 def interval(scores: Scores, clusterings: Sequence[Ints], shared_data: bool) -> Interval:
     """The widest of the intervals by rows and by each clustering.
 

@@ -9,6 +9,7 @@ from prudent.results import Interval, Notice, Verdict
 
 # These warnings mean that the history cannot show a gain, whatever the estimate says.
 UNDERMINING = ("adjusted_to_outcome", "outcome_leak", "trained_on", "shifted_cases", "rows_taken_singly")
+UNDERMINING += ("trial_inconclusive",)  # or else old rows could vouch again for what a short trial found worse
 # The share of prescriptions that may lie where the judge knows nothing.
 MAX_UNKNOWN = 0.2
 
