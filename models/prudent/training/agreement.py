@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from prudent.encoding.sample import Sample
-from prudent.learners.additive.model import AdditiveModel, covariate_rows
+from prudent.learners.additive.model import AdditiveModel, covariate_rows, main_directions
 from prudent.learners.committee.regression import Family
 from prudent.runtime.arrays import Flags, Floats, Ints
 from prudent.scoring.member import IDENTITY
@@ -22,6 +22,7 @@ from prudent.training.survey import Survey
 ALPHA = 0.05
 # The observed rows did not vary a decision if their residuals have less than this share of the trial's variance.
 UNVARIED = 0.02
+MAX_MODIFIERS = 12  # products of a decision and a direction of the covariates
 
 
 class Agreement(NamedTuple):
@@ -40,11 +41,18 @@ def check_agreement(found: Survey, randomised: Flags, weights: Floats, units: In
     for rows in map(np.flatnonzero, (randomised, ~randomised)):
         weights[rows] /= weights[rows].mean()
         left[rows] = _residuals(sample.take(rows), left[rows], weights[rows])
-    moves, shapes = left[:, :p], left[:, : curve.shape[1]]
+    moves, shapes, outcomes = left[:, :p], left[:, : curve.shape[1]], left[:, curve.shape[1] :]
     if (unvaried := moves[~randomised].var(axis=0) < UNVARIED * moves[randomised].var(axis=0) - 1e-12).any():
         return Agreement(int(unvaried.argmax()), None, True)
+    # A slope that differs from case to case would otherwise pass for one that differs between the kinds.
+    usual = (sample.usual - sample.frame.center) / sample.frame.scale
+    modifiers = main_directions(sample.x, max(MAX_MODIFIERS // p, 1)).T * np.sqrt(len(u))
+    curve, shapes = (
+        np.hstack([terms, base * usual, *(base * each[:, None] for each in modifiers)])
+        for terms, base in ((curve, u), (shapes, moves))
+    )
     design, chances, telling = np.hstack([shapes, moves * randomised[:, None]]), [], []
-    for k, outcome in enumerate(left[:, curve.shape[1] :].T):
+    for k, outcome in enumerate(outcomes.T):
         slopes, covariance = _regress(design, outcome, weights, units)
         observed = np.linalg.lstsq(moves[~randomised], outcome[~randomised], rcond=1e-9)[0]
         telling.append(_chance(observed, covariance[-p:, -p:]) < ALPHA / 10)
