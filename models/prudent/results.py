@@ -116,7 +116,8 @@ class Evaluation:
     `improvement` is the fall in mean cost against the logged decisions. `reasons` say why the verdict is not `better`.
     `robustness` is the share of what the covariates leave unexplained, in both decision and outcome, that an unrecorded
     factor must explain to erase the gain. `gain_over_usual` is the predicted fall in cost against the usual decision,
-    which lacks the scatter of the logged ones.
+    which lacks the scatter of the logged ones. `cost_noise` is the standard deviation of one case's cost around its
+    prediction.
     """
 
     improvement: Interval
@@ -131,3 +132,4 @@ class Evaluation:
     strongest_covariate: Confounder | None = None
     at_limit_share: float | None = None
     gain_over_usual: float | None = None
+    cost_noise: float | None = None

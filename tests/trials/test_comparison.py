@@ -6,8 +6,11 @@ from scipy import integrate, stats
 
 from benchmarks.trials import ever_decides, simulate
 from prudent.errors import InputError
+from prudent.problem import Problem
+from prudent.problem.cost.shape import Cost
 from prudent.trials.assignment import ARMS, Design, random_key
 from prudent.trials.comparison import Cases, compare
+from prudent.trials.objective import UNCHECKED, stands_in
 from prudent.trials.planning import cases_needed
 from prudent.trials.sequence import PRIOR_CASES, boundary, fall, reach
 
@@ -76,7 +79,7 @@ def test_a_gain_is_not_believed_from_a_trial_that_was_badly_run():
     for code, found in (
         ("unequal_missing", compare(cases._replace(costs=np.where(lost, np.nan, cases.costs)), EVEN)),
         ("unequal_arms", compare(Cases(*(each[~lost] for each in cases)), EVEN)),
-        ("unchecked", compare(cases, EVEN, observable=False)),
+        ("unchecked", compare(cases, EVEN, [UNCHECKED])),
         ("few_units", compare(Cases(*(each[:12] for each in cases)), EVEN)),
     ):
         assert (found.verdict, codes(found.reasons)) == ("unproven", [code])
@@ -90,3 +93,13 @@ def test_units_fall_into_arms_with_the_stated_probabilities_and_afresh_in_each_t
     assert stats.chisquare([first.count(arm) for arm in ARMS], [1200, 2800, 1000]).pvalue > 0.01
     assert [design.probability(arm) for arm in ARMS] == pytest.approx([0.24, 0.56, 0.2])
     assert stats.chi2_contingency(stats.contingency.crosstab(first, second).count).pvalue > 0.01
+
+
+@pytest.mark.parametrize(
+    ("objective", "recorded", "expected"),
+    [("mean(y - 2.5)^2", [2, 3.5], True), ("mean(y - 0.3)^2", [0, 1], False), ("max(mean(y), 3)", [2, 3.5], False)],
+)
+def test_a_case_s_own_cost_stands_in_only_for_a_quadratic_in_amounts(objective, recorded, expected):
+    decisions = {"z": {"min": 0, "max": 1}}
+    problem = Problem(name="p", covariates=["x"], outcomes=["y"], minimize=objective, decisions=decisions)
+    assert stands_in(Cost.of(problem), np.array(recorded, float)[:, None]) == expected

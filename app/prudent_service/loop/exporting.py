@@ -63,7 +63,7 @@ class HistoryTable:
             yield [self._row({name: column[row] for name, column in columns.items()}) for row in rows]
 
     def recorded_rows(self, database: Database) -> Iterator[list[Row]]:
-        for page in completed_pages(database, self._problem.name):
+        for page in completed_pages(database, name=self._problem.name):
             rows = [self._row(cells) for cells in map(self._cells, page) if cells]
             self.recorded, self.passed_over = self.recorded + len(rows), self.passed_over + len(page) - len(rows)
             yield rows

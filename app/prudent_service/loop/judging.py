@@ -6,13 +6,18 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+import orjson
 
 from prudent.problem import Problem
 from prudent.problem.cost.shape import Cost
+from prudent.results import Notice
+from prudent.runtime.arrays import Floats
+from prudent.training.randomised import MAX_DEPARTED
 from prudent.trials.assignment import ARMS, Design
 from prudent.trials.comparison import WORSE, Cases, compare
+from prudent.trials.objective import PER_CASE, UNCHECKED, stands_in
 from prudent_service.errors import NotFoundError
-from prudent_service.registry.cases import time_of, trial_pages
+from prudent_service.registry.cases import completed_pages, time_of, trial_pages
 from prudent_service.registry.database import Database
 from prudent_service.registry.trials import Trial, end_trial, read_trials
 
@@ -36,9 +41,18 @@ def trial_verdict(database: Database, name: str, version: int) -> tuple[Trial, s
 
 
 def report_on(database: Database, trial: Trial) -> dict[str, Any]:
-    cases, ids = _read_cases(database, trial)
-    problem = Problem.from_dict(trial.problem)
-    found = compare(cases, Design(trial.share, trial.explore), observable=Cost.of(problem).observable)
+    cases, ids, departures = _read_cases(database, trial)
+    cost = Cost.of(Problem.from_dict(trial.problem))
+    judged = cost.observable or stands_in(cost, _first_outcomes(database, trial, cost))
+    found = compare(cases, Design(trial.share, trial.explore), [] if judged else [UNCHECKED])
+    if not cost.observable:
+        found.warnings.append(PER_CASE)
+    if departures > MAX_DEPARTED * (recorded := sum(each.outcomes for each in found.arms.values())):
+        message = (
+            f"In {departures:,} of {recorded:,} cases another decision was taken than the one assigned. "
+            "They count in the arm assigned, so the gain is that of giving the advice, not of following it."
+        )
+        found.warnings.append(Notice("advice_not_followed", None, message))
     if found.verdict == "worse" and trial.state == "running":
         trial = end_trial(database, trial, "halted")
     if trial.state == "halted":  # The interval held at the moment that it was halted, whatever has come in since.
@@ -47,13 +61,20 @@ def report_on(database: Database, trial: Trial) -> dict[str, Any]:
     return trial.summary() | asdict(found) | {"path": path}
 
 
-def _read_cases(database: Database, trial: Trial) -> tuple[Cases, Any]:
-    """As arrays: a million rows take 44 MB. Of each id, only the time at its start is kept."""
+def _first_outcomes(database: Database, trial: Trial, cost: Cost) -> Floats:
+    page = next(completed_pages(database, trial_id=trial.id), [])
+    return np.array([[orjson.loads(case.outcomes or "")[name] for name in cost.outcomes] for case in page])
+
+
+def _read_cases(database: Database, trial: Trial) -> tuple[Cases, Any, int]:
+    """As arrays: a million rows take 44 MB. Of each id, only the time at its start is kept. Last, the departures."""
     kinds, places = ("S12", np.int64, np.int64, np.float64, np.float64), {name: k for k, name in enumerate(ARMS)}
     parts = [[np.empty(0, kind) for kind in kinds]]
+    departures = 0
     for page in trial_pages(database, trial.id):
-        ids, units, arms, baselines, costs = zip(*page, strict=True)
+        ids, units, arms, baselines, costs, departed = zip(*page, strict=True)
+        departures += sum(departed)
         columns = (ids, units, [places[arm] for arm in arms], baselines, costs)
         parts.append([np.array(column, kind) for column, kind in zip(columns, kinds, strict=True)])
     times, *others = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return Cases(*others), times
+    return Cases(*others), times, departures

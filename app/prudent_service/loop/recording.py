@@ -117,7 +117,8 @@ def _completed(case: StoredCase, given: Outcome, cost: Cost) -> StoredCase:
     taken = advised | {name: float(value) for name, value in (given.decision or {}).items()}
     parts = ((taken, cost.decisions), (given.outcomes, cost.outcomes), (numbers, cost.covariates))
     value = float(cost.of_rows(*(np.array([[values[name] for name in names]], float) for values, names in parts))[0])
-    if not abs(value) <= MAX_MAGNITUDE**2:
+    defined = abs(value) <= MAX_MAGNITUDE**2
+    if not defined and cost.observable:  # Under a `mean`, as in a ratio of means, one case needs no value.
         raise InputError(
             "The objective has no value for these outcomes: it divides by zero, overflows, or takes a log or root out "
             "of range.",
@@ -130,7 +131,7 @@ def _completed(case: StoredCase, given: Outcome, cost: Cost) -> StoredCase:
         revision=given.revision,
         outcomes=orjson.dumps({name: float(given.outcomes[name]) for name in cost.outcomes}).decode(),
         taken=None if followed else orjson.dumps(taken).decode(),
-        cost=value,
+        cost=value if defined else None,
     )
 
 

@@ -102,15 +102,16 @@ def _replaces(before: StoredCase, case: StoredCase) -> bool:
 
 
 def trial_pages(database: Database, trial_id: str) -> Iterator[Sequence[Any]]:
-    """The id, unit key, arm, baseline and cost of each case, in the order of assignment."""
-    columns = sa.select(cases.c.id, cases.c.unit_key, cases.c.arm, cases.c.baseline, cases.c.cost)
+    """The id, unit key, arm, baseline and cost of each case, and whether it left the advice, in order of assignment."""
+    departed = cases.c.taken.is_not(None)
+    columns = sa.select(cases.c.id, cases.c.unit_key, cases.c.arm, cases.c.baseline, cases.c.cost, departed)
     return _pages(database, columns.filter_by(trial_id=trial_id))
 
 
-def completed_pages(database: Database, name: str) -> Iterator[list[StoredCase]]:
-    """The cases that have an outcome, oldest first."""
+def completed_pages(database: Database, **having: str) -> Iterator[list[StoredCase]]:
+    """The cases with these values in their columns that have an outcome, oldest first."""
     # On `outcomes`, which has no index to draw the planner from the one that gives the order.
-    for page in _pages(database, cases.select().filter_by(name=name).where(cases.c.outcomes.is_not(None))):
+    for page in _pages(database, cases.select().filter_by(**having).where(cases.c.outcomes.is_not(None))):
         yield [StoredCase(*row) for row in page]
 
 

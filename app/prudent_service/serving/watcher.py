@@ -5,8 +5,10 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from prometheus_client.core import GaugeMetricFamily
@@ -41,6 +43,7 @@ GAUGES = {
     "monitor_warnings": ("The warnings of the monitor and of the trial's report.", "code"),
 }
 Reading = tuple[str, float, tuple[str, ...]]
+Look = Callable[[str], Awaitable[list[Reading]]]
 
 
 class Watcher:
@@ -50,67 +53,88 @@ class Watcher:
         self._database, self._replica, self._cache, self._log = database, replica, cache, log
         # Long reads take turns here, and leave the query threads to assignments and outcomes.
         self._reader = ThreadPoolExecutor(1, "watcher")
-        self._seen: dict[str, tuple[object, float]] = {}
-        self._readings: dict[str, list[Reading]] = {}
+        self._readings: dict[tuple[Look, str], list[Reading]] = {}
 
     def run(self, function: Callable[..., T], *arguments: object) -> asyncio.Future[T]:
         return asyncio.get_running_loop().run_in_executor(self._reader, function, self._database, *arguments)
 
     async def watch(self) -> None:
-        while True:
-            started = time.monotonic()
-            if self._replica.reachable:
-                await self._guarded(self._round())
-            await asyncio.sleep(max(POLL_SECONDS, min(REST * (time.monotonic() - started), STALE_SECONDS)))
+        """Apart, so that a model that is slow to monitor does not put off the halting of a trial."""
+        await asyncio.gather(self._repeat(self._judge), self._repeat(self._monitor))
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         readings = list(self._readings.items())
         for gauge, (meaning, *labels) in GAUGES.items():
             family = GaugeMetricFamily(f"prudent_{gauge}", meaning, labels=["model", *labels])
-            for name, found in readings:
+            for (_, name), found in readings:
                 for _, value, values in (each for each in found if each[0] == gauge):
                     family.add_metric([name, *values], value)
             if family.samples:
                 yield family
 
-    async def _guarded(self, work: Any) -> None:
+    async def _repeat(self, look: Look) -> None:
+        seen: dict[str, tuple[object, float]] = {}
+        while True:
+            started = time.monotonic()
+            if self._replica.reachable:
+                with self._guarded():
+                    await self._round(look, seen)
+            await asyncio.sleep(max(POLL_SECONDS, min(REST * (time.monotonic() - started), STALE_SECONDS)))
+
+    async def _round(self, look: Look, seen: dict[str, tuple[object, float]]) -> None:
+        activity = await self.run(last_activity, list(self._replica.catalog.models))
+        for name in seen.keys() - activity.keys():
+            del seen[name], self._readings[look, name]
+        for name, marks in activity.items():
+            with self._guarded():
+                state, now = (
+                    (marks, await self.run(newest_trial, name), self._replica.catalog.find(name)),
+                    time.monotonic(),
+                )
+                before, when = seen.get(name, (None, now))
+                if before != state or now - when > STALE_SECONDS:
+                    self._readings[look, name] = await look(name)
+                    seen[name] = state, now
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
         try:
-            await work
+            yield
         except Exception as error:  # Whatever went wrong, other trials must still be judged.
             if self._replica.reachable:
                 level = logging.WARNING if isinstance(error, PrudentError) else logging.ERROR
                 self._log.event(level, "watch_failed", **describe_exception(error))
 
-    async def _round(self) -> None:
-        activity = await self.run(last_activity, list(self._replica.catalog.models))
-        self._readings = {name: found for name, found in self._readings.items() if name in activity}
-        for name, marks in activity.items():
-            await self._guarded(self._look(name, marks))
-
-    async def _look(self, name: str, marks: object) -> None:
-        trial, now = await self.run(newest_trial, name), time.monotonic()
-        state = (marks, trial, self._replica.catalog.find(name))
-        before, when = self._seen.get(name, (None, now))
-        if before == state and now - when < STALE_SECONDS and name in self._readings:
-            return
-        report = await self.run(report_on, trial) if trial else None
-        if trial and report and report["state"] != trial.state:
+    async def _judge(self, name: str) -> list[Reading]:
+        if not (trial := await self.run(newest_trial, name)):
+            return []
+        report = await self.run(report_on, trial)
+        if report["state"] != trial.state:
             self._log.event(logging.WARNING, "trial_halted", model=f"{name}@{trial.version}", trial=trial.id)
+        return list(_trial_readings(report))
+
+    async def _monitor(self, name: str) -> list[Reading]:
         loaded = await self._cache.get(name, time.monotonic() + LOAD_SECONDS)
-        monitor = await self.run(monitor_model, loaded.stored, loaded.policy)
-        self._readings[name], self._seen[name] = list(_readings(report, monitor)), (state, now)
+        return list(_monitor_readings(await self.run(monitor_model, loaded.stored, loaded.policy)))
 
 
-def _readings(report: dict[str, Any] | None, monitor: dict[str, Any]) -> Iterator[Reading]:
-    if report:
-        yield "trial_running", report["state"] == "running", ()
-        yield "trial_verdict", ("worse", "unproven", "better").index(report["verdict"]) - 1, ()
-        yield from (("trial_improvement", value, (bound,)) for bound, value in (report["improvement"] or {}).items())
-        yield from (("trial_outcomes", counts["outcomes"], (arm,)) for arm, counts in report["arms"].items())
+def _trial_readings(report: dict[str, Any]) -> Iterator[Reading]:
+    yield "trial_running", report["state"] == "running", ()
+    yield "trial_verdict", ("worse", "unproven", "better").index(report["verdict"]) - 1, ()
+    yield from (("trial_improvement", value, (bound,)) for bound, value in (report["improvement"] or {}).items())
+    yield from (("trial_outcomes", counts["outcomes"], (arm,)) for arm, counts in report["arms"].items())
+    yield from _warning_readings(report)
+
+
+def _monitor_readings(monitor: dict[str, Any]) -> Iterator[Reading]:
     yield from (("covariate_shift", each["shift"], (each["covariate"],)) for each in monitor["drift"])
     for each in monitor["predictions"]:
         yield from (("outcome_mean", each[source], (each["outcome"], source)) for source in ("predicted", "recorded"))
     if monitor["followed_share"] is not None:
         yield "advice_followed_ratio", monitor["followed_share"], ()
-    codes = [each["code"] for each in (*monitor["warnings"], *(report["warnings"] if report else ()))]
-    yield from (("monitor_warnings", codes.count(code), (code,)) for code in sorted(set(codes)))
+    yield from _warning_readings(monitor)
+
+
+def _warning_readings(report: dict[str, Any]) -> Iterator[Reading]:
+    counts = Counter(each["code"] for each in report["warnings"])
+    return (("monitor_warnings", count, (code,)) for code, count in counts.items())

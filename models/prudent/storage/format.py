@@ -73,7 +73,8 @@ _EVALUATION = Record(
     Evaluation, improvement=Record(Interval, estimate=float, low=float, high=float), logged_cost=float,
     method={"doubly_robust", "direct"}, rows=int, supported_share=float, warnings=NOTICES,
     verdict={"better", "unproven", "worse"}, reasons=NOTICES, robustness=Maybe(float), at_limit_share=Maybe(float),
-    strongest_covariate=Maybe(Record(Confounder, name=str, strength=float)), gain_over_usual=Maybe(float),
+    strongest_covariate=Maybe(Record(Confounder, name=str, strength=float)),
+    gain_over_usual=Maybe(float), cost_noise=Maybe(float),
 )  # fmt: skip
 _CALIBRATION = Record(
     Calibration, outcome=Maybe(str), explained=Maybe(float), predicted=[float], observed=[float], errors=[float]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -48,8 +49,8 @@ class Comparison:
     path: list[tuple[int, Interval]]  # the improvement among the first so many cases
 
 
-def compare(cases: Cases, design: Design, *, observable: bool = True) -> Comparison:
-    """Unless the cost is `observable`, one case's outcomes only stand in for it."""
+def compare(cases: Cases, design: Design, doubts: Sequence[Notice] = ()) -> Comparison:
+    """Any of the `doubts` rules out the verdict `better`."""
     _, first, units = np.unique(cases.units, return_index=True, return_inverse=True)
     cases, arms = cases._replace(units=units), cases.arms[first]
     counts = {name: _count(cases, arms, arm) for arm, name in enumerate(ARMS)}
@@ -57,13 +58,7 @@ def compare(cases: Cases, design: Design, *, observable: bool = True) -> Compari
     path = [(end, found) for end in ends if (found := _improvement(cases, arms, end))]
     improvement = path[-1][1] if path and path[-1][0] == len(units) else None
     warnings = [*_unequal_sizes(arms, design), *_unequal_gaps(cases, arms)]
-    verdict, reasons = verdict_of(improvement), list(warnings)
-    if not observable:
-        message = (
-            "No case records a cost of this form, so the arms are compared on the formula without its `mean`. "
-            "If that is what matters, write the objective so."
-        )
-        reasons.append(Notice("unchecked", None, message))
+    verdict, reasons = verdict_of(improvement), [*warnings, *doubts]
     if verdict == "worse":
         reasons = [WORSE]
     elif improvement is None:

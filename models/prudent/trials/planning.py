@@ -6,11 +6,10 @@ import bisect
 import math
 from dataclasses import dataclass
 
-import numpy as np
 from scipy.special import ndtri
 
 from prudent.errors import InputError
-from prudent.policy import Policy, calibration_of
+from prudent.policy import Policy
 from prudent.trials.assignment import Design
 from prudent.trials.sequence import MIN_UNITS, reach
 
@@ -62,10 +61,7 @@ def _gain_of(policy: Policy) -> float:
 
 
 def _noise_of(policy: Policy) -> float:
-    """From the held-out errors, which the calibration keeps as the standard errors of equal groups."""
-    objective = policy.problem.objective.strip().strip("`")
-    for each in calibration_of(policy):
-        if policy.evaluation and each.outcome in (None, objective):
-            return math.sqrt(np.mean(np.square(each.errors)) * policy.evaluation.rows / len(each.errors))
+    if policy.evaluation and policy.evaluation.cost_noise is not None:
+        return policy.evaluation.cost_noise
     message = "This model does not know how much one case's objective varies. Give its standard deviation, as --noise."
     raise InputError(message, field="noise")

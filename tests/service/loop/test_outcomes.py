@@ -67,6 +67,7 @@ def test_outcomes_may_come_twice_corrected_out_of_order_or_wrong(url, cli, thera
     assert table.symptoms.to_dict() == {first: 3, second: 5, third: 7, plain["id"]: 6}
     assert (table.dose[second], table.trial_followed[second], table.trial_unit[first]) == (12.5, 0, "'=unit(0)")
     assert json.loads(cli("monitor", "therapy", "--json").stdout)["followed_share"] == 0.75
+    assert "In 1 of 3 cases another decision" in cli("trials", "report", "therapy").stdout
 
     assert "running trial" in cli("models", "delete", "therapy", 2, status=1).stderr
     assert "Stop it first" in cli("trials", "start", "therapy", status=1).stderr

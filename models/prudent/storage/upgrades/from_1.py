@@ -35,7 +35,8 @@ def upgrade(header: dict[str, Any]) -> None:
 def add_verdict(evaluation: dict[str, Any] | None) -> None:
     """Also for the descriptions that a registry keeps beside its models."""
     if evaluation and "verdict" not in evaluation:
-        evaluation |= dict.fromkeys(("robustness", "strongest_covariate", "at_limit_share", "gain_over_usual"))
+        evaluation |= dict.fromkeys(("robustness", "strongest_covariate", "at_limit_share"))
+        evaluation |= dict.fromkeys(("gain_over_usual", "cost_noise"))
         evaluation |= {"verdict": "unproven", "reasons": [{"code": "retrain", "field": None, "message": _RETRAIN}]}
 
 

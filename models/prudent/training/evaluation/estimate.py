@@ -62,6 +62,13 @@ def gain_over_usual(replay: Replay) -> float:
         return float((_finite(replay.costs[:, 2] - replay.costs[:, 1]) * replay.answered).mean())
 
 
+def cost_noise(cost: Cost, sample: Sample, replay: Replay) -> float:
+    """At the logged decisions, with `mean` doing nothing."""
+    with np.errstate(invalid="ignore"):
+        errors = cost.of_rows(sample.z, sample.y, sample.numbers)[replay.rows] - replay.costs[:, 0]
+        return float(_finite(errors).std())
+
+
 def interval(scores: Scores, clusterings: Sequence[Ints], shared_data: bool) -> Interval:
     """The widest of the intervals by rows and by each clustering.
 

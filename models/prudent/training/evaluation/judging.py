@@ -19,7 +19,7 @@ from prudent.runtime.workers import Workers
 from prudent.training.checks import MIN_ROWS
 from prudent.training.evaluation.clustering import find_clustering
 from prudent.training.evaluation.crossfitting import Plan, Replay, replay, replay_folds
-from prudent.training.evaluation.estimate import against_control, gain_over_usual, interval, score_rows
+from prudent.training.evaluation.estimate import against_control, cost_noise, gain_over_usual, interval, score_rows
 from prudent.training.evaluation.robustness import robustness, strongest_covariate
 from prudent.training.evaluation.verdict import Evidence, give_verdict
 from prudent.training.randomised import Trials
@@ -84,6 +84,7 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
         strongest_covariate(sample, setting.sources, rng),
         float(found.at_limit.mean()),
         gain_over_usual=gain_over_usual(found),
+        cost_noise=cost_noise(cost, sample, found),
     )
     calibration = calibrations(job.problem, found.own[:, 2:], sample.z[rows], sample.y[rows], sample.numbers[rows])
     return Judgement(evaluation, _misfit(found), calibration)
