@@ -80,9 +80,8 @@ def null(seeds):
     for noise, share, stores in SETTINGS:
         count = 500 if stores else 5000
         trials = (simulate(np.random.default_rng(seed), count, noise, Design(share, 0), stores) for seed in seeds)
-        print(
-            f"{noise}, share {share}, {stores or count} units, {count} looks: {np.mean([*map(ever_decides, trials)]):.1%}"
-        )
+        wrong = np.mean([*map(ever_decides, trials)])
+        print(f"{noise}, share {share}, {stores or count} units, {count} looks: {wrong:.1%}")
 
 
 def power(seeds):
@@ -94,12 +93,12 @@ def power(seeds):
         print(f"{noise}, share {share}, gain {gain}: {count:,} cases find it in {found:.1%}")
     # With the gain and the noise as a trained model estimates them, against the decisions that it was judged against.
     found, design = [], Design(0.5, 0.1)
-    for seed in seeds[:20]:
+    for seed in seeds[:10]:
         rng = np.random.default_rng(seed)
         policy = prudent.fit(PROBLEM, clinic.history(2000, rng, confounded=False), jobs=1)
         count, pool = plan_trial(policy, design).cases, clinic.history(1000, rng, confounded=False)
         answers = policy.prescribe(pool[["age", "weight"]])
-        for _ in range(50):
+        for _ in range(100):
             rows, arms = rng.integers(len(pool), size=count), simulate(rng, count, "normal", design).arms
             doses = np.where(arms == 0, answers.prescribed_dose.to_numpy()[rows], answers.usual_dose.to_numpy()[rows])
             costs = clinic.symptoms(pool.iloc[rows], doses, rng).to_numpy()
@@ -121,7 +120,7 @@ def run_trial(arms, design, count, rng):
 
 
 def loop(seeds):
-    for seed in seeds[:10]:
+    for seed in seeds[:5]:
         rng = np.random.default_rng(seed)
         tables = [clinic.history(2000, rng)]
         policies = [prudent.fit(PROBLEM, tables[0], jobs=1)]
@@ -187,7 +186,7 @@ if __name__ == "__main__":
     parts = {each.__name__: each for each in (null, power, loop, agreement, million)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--first-seed", type=int, default=1000, help="Those below 1000 are for tuning.")
+    parser.add_argument("--first-seed", type=int, default=5000, help="Those below 5000 are for tuning.")
     parser.add_argument("--count", type=int, default=1000)
     asked = parser.parse_args()
     parts[asked.part](range(asked.first_seed, asked.first_seed + asked.count))

@@ -1,4 +1,4 @@
-"""Answers whose outcomes may be recorded, and those outcomes. Long reads go a page at a time, as the audit trail's do."""
+"""Answers whose outcomes may be recorded, and those outcomes. Long reads go a page at a time."""
 
 from __future__ import annotations
 

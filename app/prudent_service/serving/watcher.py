@@ -1,4 +1,4 @@
-"""Judges running trials and monitors models as their cases come in, so that a harmful trial halts with nobody looking."""
+"""Judges trials and monitors models as their cases come in, so that a harmful trial halts with nobody looking."""
 
 from __future__ import annotations
 
@@ -87,10 +87,8 @@ class Watcher:
             del seen[name], self._readings[look, name]
         for name, marks in activity.items():
             with self._guarded():
-                state, now = (
-                    (marks, await self.run(newest_trial, name), self._replica.catalog.find(name)),
-                    time.monotonic(),
-                )
+                state = marks, await self.run(newest_trial, name), self._replica.catalog.find(name)
+                now = time.monotonic()
                 before, when = seen.get(name, (None, now))
                 if before != state or now - when > STALE_SECONDS:
                     self._readings[look, name] = await look(name)

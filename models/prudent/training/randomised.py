@@ -1,4 +1,4 @@
-"""The rows of a history that a trial assigned: what their recorded probabilities allow, and what they say of the rest."""
+"""The rows that a trial assigned: what their recorded probabilities allow, and what they say of the rest."""
 
 from __future__ import annotations
 

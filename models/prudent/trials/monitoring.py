@@ -60,7 +60,7 @@ class Findings:
 
 
 def plain_case(policy: Policy, covariates: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
-    """The case with its numbers and dates as they were read, however they were written; and those that the cost names."""
+    """The case with its numbers and dates as they were read; and those that the cost names."""
     encoder, plain = policy._encoder, dict(covariates)
     for covariate in encoder.covariates:
         if (cell := covariates.get(covariate.name)) is not None and not isinstance(covariate, CategoryCovariate):

@@ -22,6 +22,6 @@ UNCHECKED = Notice(
 
 
 def stands_in(cost: Cost, outcomes: Floats) -> bool:
-    """Without its `mean`, a quadratic gains only the outcomes' variance; but that of a yes or no moves with its mean."""
+    """Without its `mean`, a quadratic gains only the outcomes' variance. That of a yes or no moves with its mean."""
     degree = _degree(cost.formula, dict.fromkeys(cost.outcomes, 1))
     return degree <= 2 and not (len(outcomes) and is_binary(outcomes).any())
