@@ -10,8 +10,10 @@ from threading import Lock
 from cachetools import LRUCache, cached
 
 from prudent.errors import ProblemError, suggest
+from prudent.problem.choice import Choice
 from prudent.problem.formula import Call, Name, Node, Number, names_in, parse_comparison, walk
 from prudent.problem.operators import OPERATORS
+from prudent.problem.outcome_limit import AVERAGES, OutcomeLimit, read_limit
 
 MAX_CONSTRAINTS = 200
 CACHE_BYTES = 16_000_000
@@ -25,12 +27,21 @@ class Vocabulary:
     outcomes: tuple[str, ...]
     covariates: tuple[str, ...]
     categorical: tuple[str, ...]
+    choices: tuple[Choice, ...] = ()
 
     def check(self, formula: Node) -> None:
         """Raise ProblemError unless every name in the formula stands for a number."""
         known = (*self.decisions, *self.outcomes, *self.covariates)
+        labels = {choice.name: choice.labels for choice in self.choices}
         for name in sorted(names_in(formula)):
-            if name not in known:
+            choice, tested, label = name.partition("`")
+            if tested and choice not in labels:
+                raise ProblemError(f"'{choice[:80]}' is not a decision with choices.{suggest(choice, labels)}")
+            if tested and label not in labels[choice]:
+                raise ProblemError(f"'{choice}' has no choice '{label[:80]}'.{suggest(label, labels[choice])}")
+            if name in labels:
+                raise ProblemError(f"'{name}' is a choice. Write ({name} == '{labels[name][0]}'), which is 1 or 0.")
+            if name not in known and not tested:
                 raise ProblemError(f"'{name[:80]}' is not a decision, outcome or covariate.{suggest(name, known)}")
             if name in self.categorical:
                 raise ProblemError(f"'{name}' is categorical, and a formula can only use numbers.")
@@ -66,25 +77,21 @@ class Constraint:
         return row
 
 
-def _most_bytes(constraint: Constraint) -> int:
+def _most_bytes(constraint: Constraint | OutcomeLimit) -> int:
     """Of its tree and its cache entry. The densest formulas have a node for each character."""
     return 1000 + 150 * constraint.characters
 
 
 @cached(LRUCache(CACHE_BYTES, getsizeof=_most_bytes), lock=Lock())
-def read_constraint(text: str, vocabulary: Vocabulary) -> Constraint:
+def read_constraint(text: str, vocabulary: Vocabulary) -> Constraint | OutcomeLimit:
     """Parse and check a constraint. Raises ProblemError or LimitError."""
     difference, relation = parse_comparison(text)
     vocabulary.check(difference)
     names = names_in(difference)
-    for outcome in vocabulary.outcomes:
-        if outcome in names:
-            raise ProblemError(
-                f"'{outcome}' is an outcome, which is not known when the decision is taken. "
-                "Put a penalty for it in the objective instead."
-            )
-    if any(isinstance(part, Call) and part.op == "mean" for part in walk(difference)):
-        raise ProblemError("mean(...) belongs in the objective; a constraint has no outcome to average.")
+    if names.intersection(vocabulary.outcomes) or any(
+        isinstance(part, Call) and part.op in AVERAGES for part in walk(difference)
+    ):
+        return read_limit(text, difference, relation, vocabulary.decisions, vocabulary.outcomes)
     positions = {name: index for index, name in enumerate(vocabulary.decisions)}
     return Constraint(_linear(difference, positions), relation, tuple(sorted(names - positions.keys())), len(text))
 

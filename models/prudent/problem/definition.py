@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import copy
 import os
 import re
 import tomllib
@@ -13,14 +14,16 @@ from pathlib import Path
 from typing import Any, Literal
 
 from prudent.errors import LimitError, ProblemError, suggest
+from prudent.problem.choice import NO_AMOUNT, Choice, arms_of, indicators, read_choice, read_effects
 from prudent.problem.column_rules import ColumnRule, check_kinds, read_column_rules
 from prudent.problem.constraint import MAX_CONSTRAINTS, Constraint, Vocabulary, read_constraint
 from prudent.problem.decision import Decision, read_decision
 from prudent.problem.formula import Call, Node, names_in, parse
+from prudent.problem.outcome_limit import OutcomeLimit
 
 MAX_DECISIONS = 100
 _REQUIRED_KEYS = ("name", "covariates", "outcomes", "decisions")
-_KEYS = (*_REQUIRED_KEYS, "categorical", "maximize", "minimize", "constraints", "columns", "time", "group")
+_KEYS = (*_REQUIRED_KEYS, "categorical", "maximize", "minimize", "constraints", "columns", "time", "group", "effects")
 # Safe in a URL path, a file name and `name@version`.
 _MODEL_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
@@ -47,8 +50,11 @@ class Problem:
     columns: Mapping[str, ColumnRule]
     time: str | None  # the column that orders the rows
     group: str | None  # the column whose rows are not independent
+    choices: tuple[Choice, ...]  # the decisions among labels; `decisions` are the amounts
+    effects: Mapping[str, Mapping[str, str]]
     _vocabulary: Vocabulary
-    _parsed_constraints: tuple[Constraint, ...]
+    _parsed_constraints: tuple[Constraint | OutcomeLimit, ...]
+    _limits: tuple[OutcomeLimit, ...]
 
     def __init__(
         self,
@@ -64,6 +70,7 @@ class Problem:
         columns: Mapping[str, Mapping[str, Any]] | None = None,
         time: str | None = None,
         group: str | None = None,
+        effects: Mapping[str, Mapping[str, str]] | None = None,
     ) -> None:
         if not isinstance(name, str) or not _MODEL_NAME.fullmatch(name):
             raise ProblemError(
@@ -71,24 +78,27 @@ class Problem:
                 f"digit, because it is used in URLs; {name!r:.80} is not.",
                 field="name",
             )
-        checked_decisions = _read_decisions(decisions)
+        checked_decisions, choices = _read_decisions(decisions)
         vocabulary = Vocabulary(
             decisions=tuple(decision.name for decision in checked_decisions),
             outcomes=_texts("outcomes", outcomes),
             covariates=_texts("covariates", covariates),
             categorical=_texts("categorical", () if categorical is None else categorical),
+            choices=choices,
         )
         _check_names(vocabulary)
         measured = (*vocabulary.decisions, *vocabulary.outcomes)
         time, group = _dependence("time", time, vocabulary), _dependence("group", group, vocabulary)
-        named = (*measured, *vocabulary.covariates, *filter(None, (time, group)))
+        chosen = tuple(choice.name for choice in choices)
+        named = (*measured, *chosen, *vocabulary.covariates, *filter(None, (time, group)))
         rules = read_column_rules({} if columns is None else columns, named)
         sense, objective, formula = _read_objective(maximize, minimize, vocabulary)
         texts = _texts("constraints", () if constraints is None else constraints)
         parsed = _read_constraints(texts, vocabulary)
         in_cost = names_in(formula)
         in_formulas = in_cost.union(*(constraint.covariates for constraint in parsed))
-        check_kinds(rules, (*measured, *in_formulas), vocabulary.categorical)
+        check_kinds(rules, (*measured, *in_formulas), (*vocabulary.categorical, *chosen))
+        numbers = (*vocabulary.covariates, *indicators(choices, {}))
         vars(self).update(
             name=name,
             covariates=vocabulary.covariates,
@@ -100,11 +110,14 @@ class Problem:
             sense=sense,
             objective=objective,
             cost=Call("neg", (formula,)) if sense == "maximize" else formula,
-            cost_covariates=tuple(covariate for covariate in vocabulary.covariates if covariate in in_cost),
-            formula_covariates=tuple(covariate for covariate in vocabulary.covariates if covariate in in_formulas),
+            cost_covariates=tuple(name for name in numbers if name in in_cost),
+            formula_covariates=tuple(name for name in numbers if name in in_formulas),
             columns=rules,
             time=time,
             group=group,
+            choices=choices,
+            effects=read_effects({} if effects is None else effects, vocabulary.outcomes, vocabulary.decisions),
+            _limits=tuple(each for each in parsed if isinstance(each, OutcomeLimit)),
             _vocabulary=vocabulary,
             _parsed_constraints=parsed,
         )
@@ -166,13 +179,16 @@ class Problem:
             self.sense: self.objective,
             "constraints": list(self.constraints),
             **{key: name for key, name in (("time", self.time), ("group", self.group)) if name},
-            "decisions": {decision.name: decision.to_dict() for decision in self.decisions},
+            "decisions": {decision.name: decision.to_dict() for decision in self.decisions if decision != NO_AMOUNT}
+            | {choice.name: {"choices": list(choice.labels)} for choice in self.choices},
+            **({"effects": {name: dict(entry) for name, entry in self.effects.items()}} if self.effects else {}),
         } | ({"columns": {name: rule.to_dict() for name, rule in self.columns.items()}} if self.columns else {})
 
     @property
     def _column_names(self) -> tuple[str, ...]:
         """Every column that training reads. The others need not be loaded."""
-        return (*self.decision_names, *self.outcomes, *self.covariates, *filter(None, (self.time, self.group)))
+        decided = self.to_dict()["decisions"]
+        return (*decided, *self.outcomes, *self.covariates, *filter(None, (self.time, self.group)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self.decisions == other.decisions and self.to_dict() == other.to_dict()
@@ -182,10 +198,24 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # As text, because pickling a deep formula tree would overflow the stack.
-        return Problem.from_dict, (self.to_dict(),)
+        return _unpickled, (self.to_dict(), NO_AMOUNT in self.decisions)
 
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
+
+
+def with_an_amount(problem: Problem) -> Problem:
+    """The problem as the engine takes it."""
+    if problem.decisions:
+        return problem
+    padded = copy.copy(problem)
+    vars(padded).update(decisions=(NO_AMOUNT,), decision_names=(NO_AMOUNT.name,))
+    return padded
+
+
+def _unpickled(entries: Mapping[str, Any], padded: bool) -> Problem:
+    problem = Problem.from_dict(entries)
+    return with_an_amount(problem) if padded else problem
 
 
 def _as_typed(text: str) -> str:
@@ -218,14 +248,18 @@ def _check_count(key: str, count: int, limit: int) -> None:
         raise ProblemError(f"The problem has {count} {key}; the limit is {limit}.", code=LimitError.code, field=key)
 
 
-def _read_decisions(entries: object) -> tuple[Decision, ...]:
+def _read_decisions(entries: object) -> tuple[tuple[Decision, ...], tuple[Choice, ...]]:
     if not isinstance(entries, Mapping) or not entries:
         raise ProblemError(
             "'decisions' must be a table with at least one entry, such as price = { min = 1, max = 8 }.",
             field="decisions",
         )
     _check_count("decisions", len(entries), MAX_DECISIONS)
-    return tuple(read_decision(name, entries[name]) for name in _texts("decisions", list(entries)))
+    names = _texts("decisions", list(entries))
+    chosen = [name for name in names if isinstance(entries[name], Mapping) and "choices" in entries[name]]
+    choices = tuple(read_choice(name, entries[name]) for name in chosen)
+    arms_of(choices)
+    return tuple(read_decision(name, entries[name]) for name in names if name not in chosen), choices
 
 
 def _check_names(vocabulary: Vocabulary) -> None:
@@ -233,7 +267,8 @@ def _check_names(vocabulary: Vocabulary) -> None:
         raise ProblemError("'outcomes' must name at least one column.", field="outcomes")
     roles: dict[str, str] = {}
     for key in ("covariates", "decisions", "outcomes"):
-        for name in getattr(vocabulary, key):
+        chosen = [choice.name for choice in vocabulary.choices if key == "decisions"]
+        for name in (*getattr(vocabulary, key), *chosen):
             if name in roles:
                 fault = f"twice in '{key}'" if roles[name] == key else f"in both '{roles[name]}' and '{key}'"
                 raise ProblemError(f"'{name}' is {fault}. A column has one role.", field=key)
@@ -251,7 +286,7 @@ def _check_names(vocabulary: Vocabulary) -> None:
 def _dependence(key: str, name: object, vocabulary: Vocabulary) -> str | None:
     if name is not None and (not isinstance(name, str) or not name.strip()):
         raise ProblemError(f"'{key}' must be the name of one column, in quotes.", field=key)
-    if name in (*vocabulary.decisions, *vocabulary.outcomes):
+    if name in (*vocabulary.decisions, *vocabulary.outcomes, *(choice.name for choice in vocabulary.choices)):
         raise ProblemError(f"'{key}' cannot be '{name}', which is a decision or an outcome.", field=key)
     return name
 
@@ -270,7 +305,7 @@ def _read_objective(maximize: object, minimize: object, vocabulary: Vocabulary) 
     return sense, text, formula
 
 
-def _read_constraints(texts: tuple[str, ...], vocabulary: Vocabulary) -> tuple[Constraint, ...]:
+def _read_constraints(texts: tuple[str, ...], vocabulary: Vocabulary) -> tuple[Constraint | OutcomeLimit, ...]:
     _check_count("constraints", len(texts), MAX_CONSTRAINTS)
     parsed = []
     for index, text in enumerate(texts):

@@ -14,6 +14,7 @@ from prudent.errors import InfeasibleError, InputError, LimitError, ProblemError
 from prudent.problem.constraint import MAX_CONSTRAINTS, Constraint, read_constraint
 from prudent.problem.decision import Decision, finite_number
 from prudent.problem.definition import Problem
+from prudent.problem.outcome_limit import OutcomeLimit
 from prudent.runtime.pool import check_deadline
 
 # For a comparison of covariates alone, whose two sides may differ only by rounding.
@@ -59,6 +60,9 @@ def feasible_set(
     for index, constraint in enumerate((*problem._parsed_constraints, *extra)):
         check_deadline(deadline)
         try:
+            _check_covariates(constraint, numbers)
+            if isinstance(constraint, OutcomeLimit):
+                continue
             *row, constant = _coefficients(constraint, numbers, len(problem.decisions))
             least = -math.inf if constraint.relation == "<=" else -constant
             most = math.inf if constraint.relation == ">=" else -constant
@@ -74,6 +78,14 @@ def feasible_set(
         return allowed
     box = allowed.low, allowed.high, allowed.origin, allowed.step
     return FeasibleSet(*box, np.array(rows), np.array(lower), np.array(upper))
+
+
+def outcome_limits(problem: Problem, constraints: Sequence[str] | None) -> tuple[OutcomeLimit, ...]:
+    """The constraints that `feasible_set` passes over: the problem's, then the request's."""
+    if not constraints:
+        return problem._limits
+    extra = _request_constraints(problem, constraints, None)
+    return (*problem._limits, *(each for each in extra if isinstance(each, OutcomeLimit)))
 
 
 @lru_cache(maxsize=256)
@@ -108,6 +120,9 @@ def _tightened(box: FeasibleSet, problem: Problem, bounds: object) -> FeasibleSe
     low, high = box.low.copy(), box.high.copy()
     for name, entry in bounds.items():
         field = f"bounds.{name!s:.80}"
+        if any(name == choice.name for choice in problem.choices):
+            message = f"'{name}' is a choice, so it has no bounds. Rule a label out by a constraint: {name} != 'label'."
+            raise InputError(message, field=field)
         if name not in problem.decision_names:
             raise InputError(
                 f"Unknown decision '{name!s:.80}' in 'bounds'.{suggest(str(name), problem.decision_names)}",
@@ -127,7 +142,7 @@ def _tightened(box: FeasibleSet, problem: Problem, bounds: object) -> FeasibleSe
     return replace(box, low=low, high=high)
 
 
-def _request_constraints(problem: Problem, texts: object, deadline: float | None) -> list[Constraint]:
+def _request_constraints(problem: Problem, texts: object, deadline: float | None) -> list[Constraint | OutcomeLimit]:
     if isinstance(texts, str) or not isinstance(texts, Sequence):
         raise InputError("'constraints' must be a list of formulas.", field="constraints")
     if len(texts) > MAX_CONSTRAINTS:
@@ -147,13 +162,16 @@ def _request_constraints(problem: Problem, texts: object, deadline: float | None
     return parsed
 
 
-def _coefficients(constraint: Constraint, numbers: Mapping[str, float], decisions: int) -> list[float]:
-    """Its errors are the ends of sentences, which `_located` completes."""
+def _check_covariates(constraint: Constraint | OutcomeLimit, numbers: Mapping[str, float]) -> None:
+    """Its errors, and those of `_coefficients`, are the ends of sentences, which `_located` completes."""
     for name in constraint.covariates:
         if name not in numbers:
             raise InputError(f"uses '{name}', which is not a numeric covariate.", code="invalid_formula")
         if math.isnan(numbers[name]):
             raise InputError(f"needs '{name}', which is missing.", code="missing_covariate", field=name)
+
+
+def _coefficients(constraint: Constraint, numbers: Mapping[str, float], decisions: int) -> list[float]:
     try:
         return constraint.coefficients(numbers, decisions)
     except (ArithmeticError, ValueError):

@@ -16,12 +16,17 @@ MAX_NESTING = 100
 # Room for a sum and a product at every level, yet low enough for the code that walks a tree to recurse.
 _MAX_HEIGHT = 2 * MAX_NESTING + 10
 
+# What chance(a > b) and chance(a >= b) become, with a - b as their argument.
+CHANCES = ("chance>", "chance>=")
+TOTALS = ("sum", "average")
+
 _RELATIONS = ("<=", ">=", "==")
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<word>[^\W\d]\w*)
       | (?P<quoted>`[^`]+`)
-      | (?P<symbol><=|>=|==|\*\*|\S)""",
+      | (?P<label>'[^']+'|"[^"]+")
+      | (?P<symbol><=|>=|==|!=|\*\*|\S)""",
     re.VERBOSE,
 )
 _HINTS = {
@@ -65,10 +70,17 @@ def parse(text: str) -> Node:
     return parser.finish(parser.sum(0))
 
 
-def parse_comparison(text: str) -> tuple[Node, str]:
-    """`left relation right` as the tree of `left - right`, and the relation."""
-    parser = _Parser(text)
+def indicator(choice: str, label: str) -> str:
+    """The name that `choice == 'label'` becomes, worth 1 or 0. No formula can spell it, for the backtick."""
+    return f"{choice}`{label}"
+
+
+def parse_comparison(text: str, extra: Sequence[str] = ("chance",)) -> tuple[Node, str]:
+    """`left relation right` as the tree of `left - right`, and the relation. `extra` are further functions."""
+    parser = _Parser(text, extra)
     left = parser.sum(0)
+    if parser.ends_on_a_label:
+        return Call("-", (left, Number(1.0))), ">="
     relation = parser.expect(*_RELATIONS)
     return parser.finish(Call("-", (left, parser.sum(0)))), relation
 
@@ -106,7 +118,7 @@ class _Token(NamedTuple):
 class _Parser:
     """Recursive descent. `depth` counts the brackets and powers that are open."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, extra: Sequence[str] = ()) -> None:
         if len(text) > MAX_LENGTH:
             raise LimitError(f"The formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
         tokens = [_Token(str(match.lastgroup), match.group(), match.start() + 1) for match in _TOKEN.finditer(text)]
@@ -116,6 +128,12 @@ class _Parser:
                 "Between two arguments, put a space after the comma."
             )
         self._ahead = [_Token("end", "", len(text) + 1), *reversed(tokens)]
+        self._extra, self._lone_label = extra, len(tokens) == 3 and tokens[2].kind == "label"
+
+    @property
+    def ends_on_a_label(self) -> bool:
+        """The whole text was `drug == 'a'` or `drug != 'a'`."""
+        return self._lone_label and self._ahead[-1].kind == "end"
 
     def accept(self, *symbols: str) -> str | None:
         return self._ahead.pop().text if self._ahead[-1].text in symbols else None
@@ -168,7 +186,7 @@ class _Parser:
             node = self.sum(depth + 1)
             self.expect(")")
             return node
-        if self._ahead[-1].kind in ("symbol", "end"):
+        if self._ahead[-1].kind in ("symbol", "label", "end"):
             raise self._unexpected("a number, a name or '('", after_value=False)
         token = self._ahead.pop()
         if token.kind == "number":
@@ -176,9 +194,16 @@ class _Parser:
                 raise ProblemError(f"The number at position {token.position} is too large.")
             return Number(float(token.text))
         if token.kind == "quoted":
-            return Name(token.text[1:-1])
+            return self._name(token.text[1:-1])
         if not self.accept("("):
-            return Name(token.text)
+            return self._name(token.text)
+        if token.text in self._extra:
+            node = self._chance(depth + 1) if token.text == "chance" else Call(token.text, (self.sum(depth + 1),))
+            self.expect(")")
+            return node
+        if token.text == "chance" or token.text in TOTALS:
+            place = "a constraint" if token.text == "chance" else "a total over many cases"
+            raise ProblemError(f"Unknown function '{token.text}' at position {token.position}. It belongs in {place}.")
         if token.text not in FUNCTIONS:
             raise ProblemError(
                 f"Unknown function '{token.text[:80]}' at position {token.position}. The functions are "
@@ -189,6 +214,16 @@ class _Parser:
             arguments.append(self.sum(depth + 1))
         self.expect(")")
         return _apply(token, arguments)
+
+    def _name(self, name: str) -> Node:
+        if self._ahead[-1].text not in ("==", "!=") or self._ahead[-2].kind != "label":
+            return Name(name)
+        relation, chosen = self._ahead.pop().text, Name(indicator(name, self._ahead.pop().text[1:-1]))
+        return chosen if relation == "==" else Call("-", (Number(1.0), chosen))
+
+    def _chance(self, depth: int) -> Node:
+        left, relation, right = self.sum(depth), self.expect(">", ">=", "<", "<="), self.sum(depth)
+        return Call(CHANCES["=" in relation], (Call("-", (left, right) if ">" in relation else (right, left)),))
 
     def _unexpected(self, wanted: str, *, after_value: bool) -> ProblemError:
         token = self._ahead[-1]

@@ -13,7 +13,8 @@ from prudent.problem.cost.program import Scenarios
 from prudent.problem.cost.scenarios import check_scenarios
 from prudent.problem.cost.shape import Cost
 from prudent.runtime.arrays import Flags, Floats, require, require_shape
-from prudent.scoring.committee_surface import CommitteeSurface, Residuals, committee_changes, committee_costs
+from prudent.scoring.committee_surface import CommitteeSurface, Residuals, committee_changes, committee_costs, committee_outputs
+from prudent.scoring.directed import UNDIRECTED, Directions, tabulate
 from prudent.scoring.ensemble import Ensemble, check_ensemble, fix_ensemble
 from prudent.scoring.form import Form
 from prudent.scoring.past_cases import PastCases, check_past_cases, past_cases_near
@@ -30,6 +31,13 @@ class Origin(NamedTuple):
     residual_scale: Floats
 
 
+class Tails(NamedTuple):
+    """What a chance needs besides the spreads and scenarios."""
+
+    whole: Flags  # the outcomes that are counts
+    rows: int  # behind the scenarios
+
+
 @dataclass(frozen=True)
 class Committee(Form):
     # Standard deviations from the predicted cost down and up to the ends of its 90% interval. It reaches further up,
@@ -44,6 +52,8 @@ class Committee(Form):
     center: Floats
     scale: Floats
     origin: Origin | None  # None for a model that knows nothing of the usual decision
+    directions: Directions | None = None
+    tails: Tails | None = None  # None if no member models the spread
 
     def at(self, point: Point, numbers: Floats, cost: Cost) -> CommitteeSurface:
         origin, x, past = self.origin, point.x, self.past_cases
@@ -55,10 +65,15 @@ class Committee(Form):
             x = np.concatenate([x, (point.usual - origin.center) / origin.scale])
             residuals = Residuals(origin.ratios, point.usual, origin.residual_scale)
         fixed, near = fix_ensemble(self.ensemble, x, point.wide), past_cases_near(past, point.x)
-        return CommitteeSurface(
+        surface = CommitteeSurface(
             self.ensemble, fixed, self.least_spreads, self.scenarios, near, residuals, cost.program, numbers,
-            self.center, self.scale, _NO_ANCHOR, 0.0,
+            self.center, self.scale, _NO_ANCHOR, 0.0, UNDIRECTED,
         )  # fmt: skip
+        if self.directions is None:
+            return surface
+        q, draws = len(self.least_spreads), self.ensemble.term_values.shape[1] - 1
+        directed = tabulate(self.directions, residuals, lambda z: committee_outputs(surface, z, q)[0], draws)
+        return surface._replace(directed=directed)
 
     def changes(self, surface: Any, points: Floats) -> tuple[Floats, Floats]:
         return committee_changes(surface, points)
@@ -72,7 +87,14 @@ class Committee(Form):
         for array in self.origin or ():
             require_shape(array, p)
         inputs = covariates + (2 * p if self.origin else p)
-        check_ensemble(self.ensemble, inputs, 2 * q if cost.program.needs_spread else q, wide, p)
+        check_ensemble(self.ensemble, inputs, 2 * q if cost.program.needs_spread or self.tails else q, wide, p)
+        if self.directions:
+            require_shape(self.directions.signs, q, p)
+            require_shape(self.directions.bounds, 2, p)
+            require(np.abs(self.directions.signs).max() == 1 and np.isfinite(self.directions.bounds).all(), "effects")
+        if self.tails:
+            require_shape(self.tails.whole, q)
+            require(self.tails.rows > 0, "tails")
         require(self.ensemble.term_values.shape[1] > 1, "committee draws")
         require_shape(self.least_spreads, q)
         check_scenarios(self.scenarios, q)

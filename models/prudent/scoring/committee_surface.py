@@ -10,6 +10,7 @@ import numpy as np
 from prudent.problem.cost.program import Program, Scenarios, column_costs, new_registers
 from prudent.runtime.arrays import Flags, Floats
 from prudent.runtime.compiled import inner_kernel, kernel
+from prudent.scoring.directed import Directed, read_directed
 from prudent.scoring.ensemble import Ensemble, Fixed, predict_points
 from prudent.scoring.neighbours import nearest_distance
 from prudent.scoring.past_cases import PastCasesNear
@@ -30,7 +31,7 @@ class Residuals(NamedTuple):
 
 
 class CommitteeSurface(NamedTuple):
-    """The ensemble's outputs are the outcomes' means, followed by their spreads if the cost needs them."""
+    """The ensemble's outputs are the outcomes' means, followed by their spreads if a formula needs them."""
 
     ensemble: Ensemble
     fixed: Fixed
@@ -44,15 +45,15 @@ class CommitteeSurface(NamedTuple):
     scale: Floats
     anchor: Floats  # a row of `committee_costs`
     restraint: float  # standard deviations of the change from the anchor that are added to the cost
+    directed: Directed
 
 
 @kernel
-def committee_costs(surface: CommitteeSurface, points: Floats) -> tuple[Floats, Floats, Floats]:
-    """The cost under the estimate and under each perturbation of it; the outcomes; the decisions' residuals."""
-    program, scenarios, p, q = surface.program, surface.scenarios, points.shape[1], surface.program.outcomes
+def committee_outputs(surface: CommitteeSurface, points: Floats, outputs: int) -> tuple[Floats, Floats]:
+    """What `predict_points` gives, in the declared directions; and the decisions' residuals."""
     u, r, residuals = np.empty(points.shape), np.empty(points.shape), surface.residuals
     for index in range(len(points)):
-        for j in range(p):
+        for j in range(points.shape[1]):
             u[index, j] = (points[index, j] - surface.center[j]) / surface.scale[j]
             own = math.log(max(points[index, j], 1e-300)) if residuals.ratios[j] else points[index, j]
             r[index, j] = (
@@ -60,16 +61,26 @@ def committee_costs(surface: CommitteeSurface, points: Floats) -> tuple[Floats, 
                 if residuals.ratios[j]
                 else (own - residuals.usual[j]) / residuals.scale[j]
             )
-    predicted = predict_points(surface.ensemble, surface.fixed, u, r, 2 * q if program.needs_spread else q)
+    predicted = predict_points(surface.ensemble, surface.fixed, u, r, outputs)
+    if len(surface.directed.outputs):
+        read_directed(surface.directed, points, predicted)
+    return predicted, r
+
+
+@kernel
+def committee_costs(surface: CommitteeSurface, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """The cost under the estimate and under each perturbation of it; the outcomes; the decisions' residuals."""
+    program, scenarios, q = surface.program, surface.scenarios, surface.program.outcomes
+    predicted, r = committee_outputs(surface, points, 2 * q if program.needs_spread else q)
     width = predicted.shape[2]
     costs, outcomes, means, spreads = (
-        np.empty((len(u), width)),
-        np.empty((len(u), q)),
+        np.empty((len(r), width)),
+        np.empty((len(r), q)),
         np.empty((q, width)),
         np.empty((q, width)),
     )
     registers = new_registers(program, surface.numbers, max(width, scenarios.values.shape[1] * program.needs_spread))
-    for index in range(len(u)):
+    for index in range(len(r)):
         for k in range(q):
             mean = min(max(predicted[index, k, 0], scenarios.floor[k]), scenarios.ceiling[k])
             for c in range(1, width):

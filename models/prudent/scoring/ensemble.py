@@ -175,6 +175,8 @@ def predict_points(ensemble: Ensemble, fixed: Fixed, u: Floats, r: Floats, outpu
     unit_slopes, unit_values, leaf_values = ensemble.unit_slopes, ensemble.unit_values, ensemble.leaf_values
     for index in range(len(u)):
         for m in range(members):
+            if ensemble.roles[m, OUTPUT] >= outputs:  # a spread, which only a constraint may need
+                continue
             points = r if ensemble.relative[m] else u
             for c in range(columns):
                 total[c] = linear[m, p, c]
@@ -228,7 +230,8 @@ def predict_points(ensemble: Ensemble, fixed: Fixed, u: Floats, r: Floats, outpu
                 out[index, output, c] += factor * total[c]
         for m in range(members):
             output, column = ensemble.roles[m, OUTPUT], columns + ensemble.roles[m, KIND]
-            out[index, output, column] = math.sqrt(ensemble.weights[m]) * (opinions[m] - out[index, output, 0])
+            if output < outputs:
+                out[index, output, column] = math.sqrt(ensemble.weights[m]) * (opinions[m] - out[index, output, 0])
     return out
 
 

@@ -17,6 +17,7 @@ from prudent.scoring.linear_surface import LinearSurface
 from prudent.scoring.surface import Surface
 from prudent.solvers.branching import Relaxed, branch_and_bound
 from prudent.solvers.cells import linear_cells, tree_cells
+from prudent.solvers.exchanges import exchange, tight_budget
 from prudent.solvers.newton import Cells, solve_cell, solve_cells
 from prudent.solvers.region import Region, first_disallowed, keep_allowed
 from prudent.solvers.search import Solution, list_all, search
@@ -53,7 +54,10 @@ def solve(goal: Goal, region: Region, start: Floats) -> Solution:
                 return found
             starts.insert(0, found.z[None])
             break
-    return search(goal.surface, region, goal.penalties, np.concatenate(starts), goal.deadline)
+    found = search(goal.surface, region, goal.penalties, np.concatenate(starts), goal.deadline)
+    if tight_budget(region, found.z) is None:
+        return found
+    return exchange(goal.surface, region, goal.penalties, found.z, goal.deadline)
 
 
 def _is_tree(surface: Surface) -> bool:

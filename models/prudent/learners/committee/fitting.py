@@ -12,13 +12,15 @@ from prudent.learners.committee.members.boosting import DEPTH
 from prudent.learners.committee.members.table import KINDS
 from prudent.learners.committee.stacking import Task, seat_members, select
 from prudent.problem import Problem
+from prudent.problem.choice import SIGNS
 from prudent.problem.cost.program import Scenarios
 from prudent.problem.cost.scenarios import fit_scenarios
 from prudent.problem.cost.shape import Cost
 from prudent.runtime.arrays import Floats, Ints
 from prudent.runtime.streams import Stream, stream
 from prudent.runtime.workers import Workers
-from prudent.scoring.committee import Committee, Origin
+from prudent.scoring.committee import Committee, Origin, Tails
+from prudent.scoring.directed import Directions
 from prudent.scoring.ensemble import pack, range_of
 from prudent.scoring.member import Seat
 from prudent.scoring.past_cases import fit_past_cases
@@ -41,6 +43,8 @@ class Recipe:
     least_spreads: Floats
     scenarios: Scenarios
     depth: int
+    directions: Directions | None = None
+    tails: Tails | None = None
 
     def members(self, outcomes: Sequence[str]) -> dict[str, dict[str, float]]:
         return {
@@ -58,7 +62,7 @@ def find_recipe(
     residuals, seats = y - means.predictions, []
     typical = np.maximum(np.abs(residuals).mean(axis=0), 1e-12 * spread_of(y))
     standardised = residuals
-    if Cost.of(problem).program.needs_spread:
+    if Cost.of(problem).program.needs_spread or any(limit.needs_spread for limit in problem._limits):
         task = replace(task.take(means.rows), targets=np.abs(residuals), stage="Modelling the outcomes' spread")
         spreads = select(task, SPREAD_KINDS, workers)
         seats = seat_members(task, spreads.weights, DRAWS, workers, y.shape[1])
@@ -77,6 +81,8 @@ def find_recipe(
         typical / 10,
         scenarios,
         depth,
+        _directions(problem),
+        Tails((y % 1 == 0).all(axis=0), len(y)) if seats else None,
     )
 
 
@@ -92,7 +98,17 @@ def fit_committee(sample: Sample, recipe: Recipe, seed: int, workers: Workers) -
         sample.center,
         sample.scale,
         Origin(*sample.frame[1:]),
+        recipe.directions,
+        recipe.tails,
     )
+
+
+def _directions(problem: Problem) -> Directions | None:
+    if not problem.effects:
+        return None
+    declared = [problem.effects.get(outcome, {}) for outcome in problem.outcomes]
+    signs = [[SIGNS.get(words.get(name, ""), 0) for name in problem.decision_names] for words in declared]
+    return Directions(np.array(signs, np.int64), np.array([(each.min, each.max) for each in problem.decisions]).T)
 
 
 def _task(sample: Sample, seed: int, depth: int) -> Task:

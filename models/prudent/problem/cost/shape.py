@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from prudent.problem import Call, Name, Node, Number, Problem, names_in
+from prudent.problem.cost.degree import degree
 from prudent.problem.cost.program import Program, execute, new_registers
 from prudent.problem.operators import OPERATORS
 from prudent.runtime.arrays import Floats
@@ -40,18 +41,24 @@ class Cost:
         formula, outcomes = problem.cost, tuple(problem.outcomes)
         if target == "cost":
             formula, outcomes = Name(RECORDED), (*outcomes, RECORDED)
+        return cls.of_formula(formula, decisions, outcomes, covariates)
+
+    @classmethod
+    def of_formula(
+        cls, formula: Node, decisions: tuple[str, ...], outcomes: tuple[str, ...], covariates: tuple[str, ...]
+    ) -> Cost:
         in_outcomes, in_decisions = dict.fromkeys(outcomes, 1), dict.fromkeys(decisions, 1)
-        linear = _degree(formula, in_outcomes) <= 1
-        needs_spread = _degree(formula, in_outcomes, means_are_constant=True) > 1
+        linear = degree(formula, in_outcomes) <= 1
+        needs_spread = degree(formula, in_outcomes, means_are_constant=True) > 1
         return cls(
             formula,
             decisions,
             outcomes,
             covariates,
             _compile(formula, decisions, outcomes, covariates, needs_spread),
-            quadratic=linear and _degree(formula, in_outcomes | in_decisions) <= 2,
-            fixed_slopes=linear and _degree(formula, dict.fromkeys(outcomes, 2) | in_decisions) <= 2,
-            names_decisions=_degree(formula, in_decisions) > 0,
+            quadratic=linear and degree(formula, in_outcomes | in_decisions) <= 2,
+            fixed_slopes=linear and degree(formula, dict.fromkeys(outcomes, 2) | in_decisions) <= 2,
+            names_decisions=degree(formula, in_decisions) > 0,
             separable=_is_separable(formula, set(decisions), set(outcomes)),
             limits=_limits(formula),
             observable=linear or not _has_inner_mean(formula),
@@ -67,25 +74,6 @@ class Cost:
             execute(self.program.code, registers, len(block), np.empty(0))
             costs[start : start + 1024] = registers[self.program.result, : len(block)]
         return costs
-
-
-def _degree(node: Node, degrees: Mapping[str, int], means_are_constant: bool = False) -> float:
-    """An upper bound on the formula's degree as a polynomial, given each name's; infinite if it is none."""
-    if isinstance(node, Number):
-        return 0
-    if isinstance(node, Name):
-        return degrees.get(node.name, 0)
-    inner = [_degree(argument, degrees, means_are_constant) for argument in node.args]
-    if node.op == "mean" and means_are_constant:
-        return 0 if inner[0] <= 1 else math.inf
-    if node.op in ("+", "-", "neg", "mean") or max(inner) == 0:
-        return max(inner)
-    if node.op == "*" or (node.op == "/" and inner[1] == 0):
-        return sum(inner)
-    exponent = node.args[-1]
-    if node.op == "^" and isinstance(exponent, Number) and exponent.value >= 1 and exponent.value % 1 == 0:
-        return inner[0] * exponent.value
-    return math.inf
 
 
 def _is_separable(node: Node, decisions: set[str], outcomes: set[str]) -> bool:

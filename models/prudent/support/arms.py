@@ -1,0 +1,99 @@
+"""The propensity model of the choices. An arm is one label of each.
+
+The outcome model and the usual amounts take a choice as one more category, after the covariates. So arms pool what
+they share, and each has its own usual amounts and its own support.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from prudent.encoding.encoder import Encoder
+from prudent.encoding.sample import Sample
+from prudent.learners.committee.stacking import Task, seat_members, select
+from prudent.problem.choice import arms_of, indicators
+from prudent.problem.definition import Problem
+from prudent.runtime.arrays import Flags, Floats, Ints, require, require_shape
+from prudent.runtime.workers import Workers
+from prudent.scoring.ensemble import Ensemble, check_ensemble, pack, predict_rows, range_of
+
+# Trees find a rule that bars some cases from an arm, where a logistic curve would blur it.
+KINDS = ("linked_linear", "linked_quadratic", "boosted", "forest")
+# An arm is supported where similar cases got it at least this often, as a share of an even split.
+LEAST_SHARE = 0.2
+LEAST_ROWS = 10
+
+
+class Arms(NamedTuple):
+    features: Floats  # (arms, features): the end of a case's features under each arm
+    codes: Floats  # (arms, choices): the end of its plain values
+    ensemble: Ensemble  # each arm's share, from the covariates
+    counts: Ints  # of past rows
+    restraint: float  # standard deviations by which leaving the usual arm must pay
+
+    def shares(self, x: Floats) -> Floats:
+        """(cases, arms). The ensemble also takes a usual decision and a decision, which are constant."""
+        blank = np.zeros((len(x), 1))
+        inputs = np.hstack([x[:, : x.shape[1] - self.features.shape[1]], blank])
+        return _normalised(predict_rows(self.ensemble, inputs, blank, blank, blank, len(self.counts)))
+
+    def tried(self, shares: Floats) -> Flags:
+        return np.asarray((shares >= LEAST_SHARE / len(shares)) & (self.counts >= LEAST_ROWS))
+
+    def logged(self, sample: Sample) -> Ints:
+        return _logged(self.codes, sample)
+
+    def placed(self, x: Floats, plain: Floats, arm: int | Ints) -> tuple[Floats, Floats]:
+        """One case's, or each row's, features and plain values under another arm."""
+        x, plain = x.copy(), plain.copy()
+        x[..., -self.features.shape[1] :], plain[..., -self.codes.shape[1] :] = self.features[arm], self.codes[arm]
+        return x, plain
+
+
+def fit_arms(problem: Problem, encoder: Encoder, sample: Sample, seed: int, workers: Workers) -> tuple[Arms, Floats]:
+    """Also each row's shares, out of fold."""
+    chosen = encoder.covariates[-len(problem.choices) :]
+    codes = [[c.labels.index(arm[c.name]) for c in problem.choices] for arm in arms_of(problem.choices)]
+    features = np.array([np.hstack([each.features(k) for each, k in zip(chosen, arm, strict=True)]) for arm in codes])
+    got = np.eye(len(codes))[_logged(np.array(codes), sample)]
+    x, blank = np.ascontiguousarray(sample.x[:, : -features.shape[1]]), np.zeros((len(sample), 1))
+    blind = replace(Sample.of(x, blank, blank, got, blank, blank), clusters=sample.clusters, folds=sample.folds)
+    task = Task(blind, got, seed, "Modelling the usual choices")
+    found = select(task, KINDS, workers)
+    ensemble = pack(seat_members(task, found.weights, 0, workers), range_of(task.inputs))
+    arms = Arms(features, np.array(codes, np.float64), ensemble, got.sum(axis=0).astype(np.int64), 0.0)
+    shares = arms.shares(sample.x)
+    shares[found.rows] = _normalised(found.predictions)
+    return arms, shares
+
+
+def under_arms(problem: Problem, arms: Arms, sample: Sample, chosen: Ints) -> Sample:
+    """The rows as if each had got its `chosen` arm. Their usual amounts are still those of the arms they did get."""
+    (x, plain), numbers = arms.placed(sample.x, sample.plain, chosen), sample.numbers.copy()
+    seen = [indicators(problem.choices, arm) for arm in arms_of(problem.choices)]
+    for place, name in enumerate(problem.cost_covariates):
+        if name in seen[0]:
+            numbers[:, place] = np.array([each[name] for each in seen])[chosen]
+    return replace(sample, x=x, plain=plain, numbers=numbers)
+
+
+def check_arms(arms: Arms, problem: Problem, width: int) -> None:
+    count, features = len(arms_of(problem.choices)), arms.features.shape[-1]
+    require(0 < features <= width and arms.restraint >= 0, "choices")
+    require_shape(arms.features, count, features)
+    require_shape(arms.codes, count, len(problem.choices))
+    require_shape(arms.counts, count)
+    check_ensemble(arms.ensemble, width - features + 2, count, 1, 1)
+
+
+def _logged(codes: Floats, sample: Sample) -> Ints:
+    given = sample.plain[:, -codes.shape[1] :].astype(np.int64)
+    return np.asarray(np.ravel_multi_index(tuple(given.T), tuple(codes[-1].astype(np.int64) + 1)))
+
+
+def _normalised(shares: Floats) -> Floats:
+    shares = shares.clip(1e-4, 1)
+    return np.asarray(shares / shares.sum(axis=1, keepdims=True))
