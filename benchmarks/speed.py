@@ -46,7 +46,7 @@ def trained(learner: str, history: Any = SCENARIO.history, **options: Any) -> pr
 def against_cvxpy(what: str, policy: prudent.Policy, cells_of: Callable[..., Any], target: float) -> None:
     decider, problems = policy._decider, []
     for case in CASES[:SLOW_CASES]:
-        surface, _, region = policy._situation(case, None, None)[0]
+        surface, _, region = policy._options(case, None, None)[0].usual[:3]
         problems.append((cells_of(surface, decider.cost, region, decider.penalties), region))
     optima = []
 
@@ -94,7 +94,7 @@ def ensembles() -> prudent.Policy:
     policy = trained("forest", settings={"min_leaf": 5, "target": "cost", "split_on": "cost"}, **WEIGHTS)
     margins = []
     for case in CASES[:50]:
-        surface = policy._situation(case, None, None)[0].surface
+        surface = policy._options(case, None, None)[0].usual.surface
         reached = grid_descent(lambda line, surface=surface: penalized(surface, policy._decider.penalties, line))
         margins.append(reached - policy.prescribe(case).penalized_cost)
     share = np.mean(np.array(margins) >= -1e-6)
@@ -131,7 +131,7 @@ def main() -> None:
     # Large leaves, and a bias that outweighs their differences, so that few can be skipped.
     long = PROBLEMS["pricing"](400_000, 0, 1).history
     hard = trained("tree", long, settings={"min_leaf": 250, **leaves}, variance_weight=1, bias_weight=30_000)
-    surface, _, region = hard._situation(CASES[0], None, None)[0]
+    surface, _, region = hard._options(CASES[0], None, None)[0].usual[:3]
     count = len(tree_cells(surface, hard._decider.cost, region, hard._decider.penalties).lows)
     two_cores(f"Two cores against one, {count} leaves", hard.prescribe, CASES[:20])
     for name, rows in () if arguments.no_training else (("pricing", 2000), ("warfarin", 4000)):

@@ -75,7 +75,7 @@ def restated(policy, problem, weights=(1.0, 0.0), limited=False):
 
 
 def situation(policy, covariates=CASE, bounds=None, constraints=None):
-    return policy._situation(covariates, bounds, constraints)[0]
+    return policy._options(covariates, bounds, constraints)[0].usual
 
 
 def sample_of(table):

@@ -15,7 +15,7 @@ from prudent.errors import (
     ProblemError,
     PrudentError,
 )
-from prudent.results import Case, Curve, Evaluation, Notice, Prescription
+from prudent.results import Case, Curve, Evaluation, Notice, Plan, Prescription
 from prudent.theory import generalization_bound, regret_bound
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ __all__ = [
     "InputError",
     "LimitError",
     "Notice",
+    "Plan",
     "Policy",
     "Prescription",
     "Problem",

@@ -5,20 +5,25 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from prudent.encoding.encoder import Encoder
 from prudent.errors import DeadlineError, InputError, LimitError, PrudentError, suggest
+from prudent.learners.table import LEARNERS
 from prudent.prescribing.answers import Answers
 from prudent.prescribing.calibration import Calibration
-from prudent.prescribing.deciding import Bounds, Decided, Decider, Situation, is_supported, tidy
+from prudent.prescribing.choosing import Options, arm_named, choose, options_of
+from prudent.prescribing.deciding import Bounds, Decided, Decider, tidy
+from prudent.prescribing.outcome_limits import cannot_hold
 from prudent.prescribing.trained import Provenance, Trained
 from prudent.problem import Problem
 from prudent.problem.decision import finite_number
-from prudent.results import Case, Curve, Evaluation, Notice, Prescription
+from prudent.problem.definition import as_stated
+from prudent.problem.total import read_totals
+from prudent.results import Case, Curve, Evaluation, Notice, Plan, Prescription
 from prudent.runtime import pool
 from prudent.runtime.arrays import Floats
 from prudent.solvers.region import contains
@@ -40,6 +45,8 @@ LASTING = {
     "no_benefit",
     "worse_than_logged",
     "adjusted_to_outcome",
+    "effect_contradicted",
+    "outcome_constraint_broken",
 }
 
 
@@ -53,13 +60,15 @@ class Policy:
         self._encoder, self._decider, self._provenance = encoder, decider, provenance
         self._answers = Answers(decider, provenance.misfit, provenance.verdict)
         self._lasting = [notice for notice in provenance.warnings if notice.code in LASTING]
+        self._problem, learner = as_stated(decider.problem), LEARNERS.get(provenance.learner)
+        self._holds_limits = bool(decider.problem._limits or (learner and "outcome_limits" in learner.abilities))
 
     def __repr__(self) -> str:
         return f"<Policy '{self.problem.name}': {self._provenance.learner} on {self._provenance.rows:,} rows>"
 
     @property
     def problem(self) -> Problem:
-        return self._decider.problem
+        return self._problem
 
     @property
     def variance_weight(self) -> float:
@@ -117,9 +126,11 @@ class Policy:
             cases = [Case(case, bounds, constraints) for case in self._encoder.cases(covariates)]
             return answers_frame(self.problem, self.prescribe_many(cases, deadline=deadline), covariates.index)
         pool.check_deadline(deadline)
-        situation, notices = self._situation(covariates, bounds, constraints, deadline)
-        decided = self._decider.decide(situation, deadline)
-        return self._answers.prescription(situation, decided, notices + self._answers.limit_notices(situation, decided))
+        options, notices = self._options(covariates, bounds, constraints, deadline)
+        arm, decided = choose(self._decider, options, deadline)
+        situation = options.situations[arm]
+        notices += self._answers.limit_notices(situation, decided)
+        return self._answers.prescription(situation, decided, notices, options.usual)
 
     def prescribe_many(
         self, cases: Sequence[Case], *, deadline: float | None = None
@@ -138,15 +149,39 @@ class Policy:
 
         return pool.map_ordered(answer, cases)
 
-    def predict(self, covariates: Mapping[str, Any], decision: Mapping[str, float]) -> Prescription:
-        """Score a given decision. One that the problem forbids is scored too, with a warning."""
-        situation, notices = self._situation(covariates, None, None)
-        z = self._read_decision(decision, None)
-        if not contains(situation.allowed, z):
+    def plan(
+        self, cases: Sequence[Case] | pd.DataFrame, totals: Sequence[str], *, deadline: float | None = None
+    ) -> Plan:
+        """The decisions for cases that share `totals`, such as "sum(spend) <= 300". One bad case refuses the plan."""
+        from prudent.prescribing.planning import Planner
+
+        given: Any = cases
+        listed = [Case(each) for each in self._encoder.cases(given)] if hasattr(given, "columns") else list(given)
+        if not listed or not all(isinstance(each, Case) for each in listed):
+            raise InputError("'cases' must be a frame or a list of Case, with at least one case.", field="cases")
+
+        def read(place: int) -> tuple[Options, list[Notice]]:
+            return self._options(listed[place].covariates, listed[place].bounds, listed[place].constraints, deadline)
+
+        return Planner(self._answers, read, len(listed), read_totals(self.problem, totals), deadline).plan()
+
+    def predict(
+        self,
+        covariates: Mapping[str, Any],
+        decision: Mapping[str, float],
+        *,
+        choices: Mapping[str, str] | None = None,
+        constraints: Sequence[str] | None = None,
+    ) -> Prescription:
+        """Score a given decision. One that the problem or `constraints` forbid is scored too, with a warning."""
+        options, notices = self._options(covariates, None, constraints)
+        arm, z = arm_named(self.problem, {} if choices is None else choices, {}), self._read_decision(decision, None)
+        situation = options.situations[arm]
+        if arm in options.refusals or not contains(situation.allowed, z):
             notices.append(
                 Notice("infeasible_decision", "decision", "This decision breaks a bound, step or constraint.")
             )
-        return self._answers.prescription(situation, Decided(z, False, is_supported(situation.propensity, z)), notices)
+        return self._answers.prescription(situation, Decided(z, False, situation.supports(z)), notices, options.usual)
 
     def curve(
         self,
@@ -158,24 +193,30 @@ class Policy:
         constraints: Sequence[str] | None = None,
         points: int = 41,
         deadline: float | None = None,
+        choices: Mapping[str, str] | None = None,
     ) -> Curve:
-        """The cost over the whole range of one decision. The others are as in `decision`, or else as prescribed."""
+        """The cost over the whole range of one decision. The others are as given, or else as prescribed."""
         names = self.problem.decision_names
         axis = self._decision_index(along, "along")
         if isinstance(points, bool) or not isinstance(points, int) or points < 2:
             raise InputError("'points' must be a whole number of at least 2.", field="points")
         if points > MAX_CURVE_POINTS:
             raise LimitError(f"A curve may have at most {MAX_CURVE_POINTS:,} points.", field="points")
-        situation, notices = self._situation(covariates, bounds, constraints, deadline)
+        options, notices = self._options(covariates, bounds, constraints, deadline)
+        labelled = len(choices if isinstance(choices, Mapping) else {}) == len(self.problem.choices)
+        best = {} if labelled else options.situations[choose(self._decider, options, deadline)[0]].choices
+        arm = arm_named(self.problem, {} if choices is None else choices, best)
+        situation = options.situations[arm]
         complete = isinstance(decision, Mapping) and decision.keys() >= set(names)
         z = self._read_decision(decision or {}, None if complete else self._decider.decide(situation, deadline).z)
         box, line = self._decider.own_box, np.tile(z, (points, 1))
         line[:, axis] = np.linspace(box.low[axis], box.high[axis], points)
         line[:, axis] = [tidy(self.problem, point.copy(), box)[axis] for point in line]
         line = line[np.unique(line[:, axis], return_index=True)[1]]
-        return Curve(
-            along, dict(zip(names, z.tolist(), strict=True)), self._answers.curve_points(situation, line, axis), notices
-        )
+        found = self._answers.curve_points(situation, line, axis)
+        if arm in options.refusals:
+            found = [replace(point, feasible=False) for point in found]
+        return Curve(along, dict(zip(names, z.tolist(), strict=True)), found, notices, dict(situation.choices))
 
     def evaluate(self, table: pd.DataFrame, *, seed: int = 0, progress: Progress | None = None) -> Evaluation:
         """Estimate the gain over the decisions logged in `table`, which must hold other rows than those trained on."""
@@ -197,19 +238,24 @@ class Policy:
         """Write the policy for `load`. The file holds encoded training rows, so it is as sensitive as the data."""
         write_file(path, to_bytes(self))
 
-    def _situation(
+    def _options(
         self,
         covariates: Mapping[str, Any],
         bounds: Bounds | None,
         constraints: Sequence[str] | None,
         deadline: float | None = None,
-    ) -> tuple[Situation, list[Notice]]:
+    ) -> tuple[Options, list[Notice]]:
         case = self._encoder.encode(covariates)
-        situation = self._decider.situation(case.features, case.plain, case.numbers, bounds, constraints, deadline)
-        return situation, case.notices + self._lasting
+        options = options_of(self._decider, case.features, case.plain, case.numbers, bounds, constraints, deadline)
+        if not self._holds_limits and (limits := options.situations[0].limits):
+            raise cannot_hold(limits.limits[0])
+        return options, case.notices + self._lasting
 
     def _decision_index(self, name: str, field: str) -> int:
         names = self.problem.decision_names
+        if any(name == choice.name for choice in self.problem.choices):
+            message = f"'{name}' is a choice, not an amount. Give its label under 'choices'."
+            raise InputError(message, code="unknown_decision", field=field)
         if name not in names:
             message = f"Unknown decision '{name!s:.80}'.{suggest(str(name), names)}"
             raise InputError(message, code="unknown_decision", field=field)
@@ -228,7 +274,7 @@ class Policy:
         for name, value in zip(self.problem.decision_names, z, strict=True):
             if np.isnan(value):
                 raise InputError(f"'decision' lacks '{name}'.", code="missing_decision", field=f"decision.{name}")
-        return z
+        return z if len(z) else self._decider.own_box.low.copy()
 
 
 def load(path: str | os.PathLike[str]) -> Policy:

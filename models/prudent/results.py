@@ -52,6 +52,18 @@ class Usual:
 
     decision: dict[str, float]
     predicted_cost: float
+    choices: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class OutcomeConstraint:
+    """Where a constraint on outcomes stands. It is `met` only if the cautious end of its 90% interval meets it."""
+
+    constraint: str
+    value: float
+    low: float
+    high: float
+    met: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +89,27 @@ class Prescription:
     gain: Interval = field(
         default=Interval(0.0, 0.0, 0.0), metadata={"description": "The fall in cost against the usual decision."}
     )
+    choices: dict[str, str] = field(default_factory=dict)
+    outcome_constraints: list[OutcomeConstraint] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class TotalUse:
+    """`shadow_price` is how far the cases' summed cost would fall if the limit were eased by one unit."""
+
+    constraint: str
+    used: float
+    shadow_price: float
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """Each case's decision, in order, within the totals. `gap` bounds how much less a better plan could cost."""
+
+    results: list[Prescription]
+    totals: list[TotalUse]
+    gap: float
+    warnings: list[Notice]
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +132,7 @@ class Curve:
     decision: dict[str, float]
     points: list[CurvePoint]
     warnings: list[Notice]
+    choices: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +141,20 @@ class Confounder:
 
     name: str
     strength: float
+
+
+@dataclass(frozen=True, slots=True)
+class ConstraintCheck:
+    """A constraint on outcomes, on held-out rows.
+
+    `met_share` of the prescriptions are marked as meeting it. For `held_share` of those it still holds once the logged
+    outcomes have corrected the model, and `value` is their corrected mean. Both are null if too few meet it.
+    """
+
+    constraint: str
+    met_share: float
+    held_share: float | None
+    value: Interval | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,3 +177,4 @@ class Evaluation:
     robustness: float | None = None
     strongest_covariate: Confounder | None = None
     at_limit_share: float | None = None
+    outcome_constraints: list[ConstraintCheck] = field(default_factory=list)

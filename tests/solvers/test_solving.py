@@ -51,7 +51,7 @@ def test_answers_are_feasible_reproduced_and_unbeaten_where_called_optimal(learn
             assert getattr(again, field) == pytest.approx(getattr(answer, field), rel=1e-12), puzzle
         assert "infeasible_decision" not in [notice.code for notice in again.warnings], puzzle
 
-        surface, propensity, _ = situation(policy, puzzle.covariates, **puzzle.request)
+        surface, propensity, *_ = situation(policy, puzzle.covariates, **puzzle.request)
         rivals = puzzle.rivals(values(answer), rng, 400)
         if policy._decider.limited:
             rivals = rivals[within(propensity.region, rivals)]

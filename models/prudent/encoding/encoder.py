@@ -38,9 +38,11 @@ class Encoder:
         in_formulas: Sequence[str],
         notices: Sequence[Notice],
         readings: Mapping[str, str],
+        choices: int = 0,
     ) -> None:
+        self.choices = choices  # so many of the last covariates are the problem's choices, which no case gives
         self.readings = dict(readings)  # how each column of the history was read, in words
-        self._covariates = {covariate.name: covariate for covariate in covariates}
+        self._covariates = {covariate.name: covariate for covariate in covariates[: len(covariates) - choices]}
         self.in_formulas = tuple(in_formulas)
         self.covariates = list(covariates)
         self.notices = list(notices)
@@ -51,11 +53,12 @@ class Encoder:
     @classmethod
     def fit(cls, problem: Problem, covariates: pd.DataFrame) -> Encoder:
         """`covariates` is as a History holds them."""
-        from prudent.encoding.profiling import profile, remarks
+        from prudent.encoding.profiling import profile, profile_choice, remarks
 
         written = Written.of(covariates)
         profiles = [profile(covariates[name], written.styles.get(name, Style())) for name in problem.covariates]
-        return cls(profiles, problem.formula_covariates, remarks(profiles), written.readings)
+        chosen = [profile_choice(choice, covariates[choice.name]) for choice in problem.choices]
+        return cls([*profiles, *chosen], problem.formula_covariates, remarks(profiles), written.readings, len(chosen))
 
     def encode(self, case: Mapping[str, Any] | pd.Series[Any]) -> EncodedCase:
         """Raises InputError, which names the covariate and never its value."""
@@ -85,16 +88,19 @@ class Encoder:
             plain.append(NAN if value is None else value)
             if type(covariate) is NumberCovariate:
                 numbers[name] = NAN if value is None else value
+        for choice in self.covariates[len(self._covariates) :]:  # room for an arm
+            features += choice.features(None)
+            plain.append(NAN)
         return EncodedCase(np.array(features, dtype=np.float64), numbers, notices, np.array(plain, np.float64))
 
     def transform(self, covariates: pd.DataFrame) -> Floats:
         """(rows, width) features of a History's covariates, each row as `encode` gives it."""
         features = np.empty((len(covariates), self.width))
         start = 0
-        for name, covariate in self._covariates.items():
+        for covariate in self.covariates:
             stop = start + len(covariate.continuous)
             if stop > start:
-                _fill(features[:, start:stop], covariate, covariates[name])
+                _fill(features[:, start:stop], covariate, covariates[covariate.name])
             start = stop
         return features
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from prudent.encoding.covariates import CategoryCovariate, Covariate, DateCovariate, NumberCovariate
+from prudent.problem.choice import Choice
 from prudent.results import Notice
 from prudent.runtime.arrays import Flags, Floats
 from prudent.tables.cells import fold
@@ -35,6 +36,12 @@ def profile(column: pd.Series[Any], style: Style) -> Covariate:
         return _date(name, floats_of(column), style)
     bounds = bounds_of(column) if column.dtype == object else np.zeros(1)
     return _number(name, floats_of(column), bounds, style, boolean=column.dtype.kind == "b")
+
+
+def profile_choice(choice: Choice, column: pd.Series[Any]) -> CategoryCovariate:
+    """Every label has a flag, in the problem's order, however rare it was."""
+    shares, labels = [float((column == label).mean()) for label in choice.labels], list(choice.labels)
+    return CategoryCovariate(choice.name, False, labels, len(labels), shares, None, None, [], False, Style(), False)
 
 
 def remarks(covariates: list[Covariate]) -> list[Notice]:

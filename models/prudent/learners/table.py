@@ -17,6 +17,7 @@ class Learner:
     searched: bool = False  # its surface needs a search, so tuning can afford few prescriptions
     bias_penalty: bool = True
     own_error: bool = False  # its variance covers the error of its form, and it weighs its own members
+    abilities: tuple[str, ...] = ()  # what it honours of a problem, beyond amounts and linear constraints
 
     @property
     def code(self) -> Any:
@@ -26,7 +27,7 @@ class Learner:
 _LINEAR: dict[str, Any] = {"target": ("outcomes", "cost"), "noise": ("auto", "constant", "local")}
 _TREE: dict[str, Any] = {"min_leaf": range(1, 1_000_001), "split_on": ("outcomes", "cost", "both"), **_LINEAR}
 LEARNERS = {
-    "auto": Learner("prudent.learners.auto", {}, own_error=True),
+    "auto": Learner("prudent.learners.auto", {}, own_error=True, abilities=("outcome_limits", "choices", "directions")),
     "tree": Learner("prudent.learners.forest", _TREE),
     "forest": Learner("prudent.learners.forest", {**_TREE, "trees": range(2, 2001)}, searched=True),
     "boosted": Learner("prudent.learners.boosted", {"depth": range(1, 13)}, searched=True),

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from prudent.errors import InputError
-from prudent.prescribing.deciding import Decided, Decider, Situation, is_supported, tidy
+from prudent.prescribing.deciding import Decided, Decider, Situation, tidy
+from prudent.problem.choice import amounts_of
 from prudent.results import CurvePoint, Interval, Notice, ObjectiveEstimate, Prescription, Usual, Verdict
 from prudent.runtime.arrays import Floats
 from prudent.scoring.surface import BIAS, COST, OUTCOMES, VARIANCE, score
@@ -22,40 +23,53 @@ class Answers:
     misfit: float  # the typical error, on held-out rows, that the learner's own variance does not account for
     verdict: Verdict = "unproven"
 
-    def prescription(self, situation: Situation, decided: Decided, notices: list[Notice]) -> Prescription:
-        problem, z = self.decider.problem, decided.z
+    def prescription(
+        self, situation: Situation, decided: Decided, notices: list[Notice], home: Situation | None = None
+    ) -> Prescription:
+        """`home` is the case under its usual choices, if it has any."""
+        problem, z, home = self.decider.problem, decided.z, home or situation
         usual = tidy(
             problem,
-            nearest_allowed(self.decider.own_box, situation.propensity.region, situation.propensity.usual),
+            nearest_allowed(self.decider.own_box, home.propensity.region, home.propensity.usual),
             self.decider.own_box,
         )
         chosen, at_usual = score(situation.surface, np.array([z, usual]), True).tolist()
+        if home is not situation:
+            at_usual = score(home.surface, usual[None].copy(), True)[0].tolist()
         if not all(map(math.isfinite, chosen)):
             raise InputError(
                 "The objective has no value here: it divides by zero, overflows, or takes a log or root out of range.",
                 code="undefined_objective",
             )
         if not math.isfinite(at_usual[COST]):
-            usual, at_usual = self._nearest_defined(situation, usual, z)
+            home, (usual, at_usual) = situation, self._nearest_defined(situation, usual, z)
+        standings = situation.limits.report(z) if situation.limits else []
+        if unmet := [each.constraint for each in standings if not each.met]:
+            notices = [
+                *notices,
+                *(Notice("outcome_constraint_unmet", "constraints", _UNMET.format(text)) for text in unmet),
+            ]
         if not decided.supported:
-            notices = [*notices, _UNSUPPORTED]
+            notices = [*notices, _UNSUPPORTED if situation.tried else _UNTRIED]
         if self.verdict != "better":
             notices = [*notices, _UNPROVEN[self.verdict]]
         names = problem.decision_names
         return Prescription(
-            dict(zip(names, z.tolist(), strict=True)),
+            amounts_of(names, z.tolist()),
             chosen[COST],
             chosen[VARIANCE],
             chosen[BIAS],
             self._penalized(chosen),
             self._objective(chosen),
             dict(zip(problem.outcomes, chosen[OUTCOMES:], strict=False)),
-            Usual(dict(zip(names, usual.tolist(), strict=True)), at_usual[COST]),
+            Usual(amounts_of(names, usual.tolist()), at_usual[COST], dict(home.choices)),
             decided.supported,
             decided.optimal,
             notices,
             self.verdict,
-            self._gain(situation, np.array([z, usual]), chosen, at_usual),
+            self._gain(situation, home, np.array([z, usual]), chosen, at_usual),
+            dict(situation.choices),
+            standings,
         )
 
     def limit_notices(self, situation: Situation, decided: Decided) -> list[Notice]:
@@ -70,23 +84,28 @@ class Answers:
 
     def curve_points(self, situation: Situation, points: Floats, axis: int) -> list[CurvePoint]:
         """Points where the objective has no value are left out."""
+        met = situation.limits.excess(points) <= 0 if situation.limits else np.ones(len(points), bool)
         return [
             CurvePoint(
                 float(z[axis]),
                 scores[COST],
                 self._penalized(scores),
                 self._objective(scores),
-                is_supported(situation.propensity, z),
-                contains(situation.allowed, z),
+                situation.supports(z),
+                safe and contains(situation.allowed, z),
             )
-            for z, scores in zip(points, score(situation.surface, points, True).tolist(), strict=True)
+            for z, scores, safe in zip(
+                points, score(situation.surface, points, True).tolist(), met.tolist(), strict=True
+            )
             if all(map(math.isfinite, scores))
         ]
 
-    def _gain(self, situation: Situation, points: Floats, chosen: list[float], usual: list[float]) -> Interval:
+    def _gain(
+        self, situation: Situation, home: Situation, points: Floats, chosen: list[float], usual: list[float]
+    ) -> Interval:
         """`points` are the decision and the usual one. A form that knows no joint error takes theirs as independent."""
         gain, model = usual[COST] - chosen[COST], self.decider.model
-        if joint := model.changes(situation.surface, points):
+        if joint := model.changes(situation.surface, points, home.surface):
             variance = float(joint[1][0])
         else:
             variance = 0.0 if np.array_equal(*points) else chosen[VARIANCE] + usual[VARIANCE]
@@ -121,6 +140,12 @@ _UNSUPPORTED = Notice(
     None,
     "Too few similar past cases had a decision like this one, so its predicted cost and interval are extrapolations.",
 )
+_UNTRIED = Notice(
+    "outside_support",
+    "choices",
+    "Similar past cases hardly ever got this choice, so its predicted cost and interval are extrapolations.",
+)
+_UNMET = "This decision is not known to meet {!r:.200}. Do not act on it without judging that risk."
 _AT_LIMIT = {
     True: "'{}' is at the edge of what similar past cases bear out.",
     False: "'{}' moved together with other decisions in the past, and is as far from them as the history bears out.",

@@ -11,15 +11,18 @@ import numpy as np
 
 from prudent.encoding.sample import Point
 from prudent.errors import InfeasibleError
+from prudent.prescribing.outcome_limits import Limits
 from prudent.problem import Problem, feasible_set
 from prudent.problem.cost.shape import Cost
-from prudent.problem.feasible import box_of
+from prudent.problem.feasible import box_of, outcome_limits
 from prudent.runtime.arrays import Flags, Floats
 from prudent.scoring.surface import Model, Surface
+from prudent.solvers.curved import solve_curved
 from prudent.solvers.feasibility import find_point, region_of
 from prudent.solvers.region import Region, contains, intersect, narrow_to_grid, project, row_value
 from prudent.solvers.search import Solution, penalized
 from prudent.solvers.solve import Goal, solve
+from prudent.support.arms import Arms
 from prudent.support.limits import Propensity, Support, propensity_at
 
 Bounds = Mapping[str, Mapping[str, float | None]]
@@ -31,6 +34,14 @@ class Situation(NamedTuple):
     surface: Surface
     propensity: Propensity
     allowed: Region  # by the problem and the request
+    point: Point
+    numbers: Mapping[str, float]
+    limits: Limits | None  # the constraints on outcomes
+    choices: Mapping[str, str] = {}  # the labels of its arm
+    tried: bool = True  # whether similar cases got that arm
+
+    def supports(self, z: Floats) -> bool:
+        return self.tried and is_supported(self.propensity, z)
 
 
 class Decided(NamedTuple):
@@ -50,6 +61,7 @@ class Decider:
     held: Flags  # the decisions that the history gives no ground to change
     held_band: float = 0.0  # how many spreads they may leave the usual ones
     restraint: float = 0.0  # standard deviations by which a change from the usual decision must pay
+    arms: Arms | None = None  # None for a problem without choices
 
     @cached_property
     def cost(self) -> Cost:
@@ -79,14 +91,25 @@ class Decider:
         else:
             feasible = feasible_set(self.problem, numbers, bounds, constraints, deadline)
             allowed = region_of(feasible, model.center, model.scale)
-        wide = np.concatenate([x, plain])
+        return self.situation_within(allowed, x, plain, numbers, constraints)
+
+    def situation_within(
+        self, allowed: Region, x: Floats, plain: Floats, numbers: Mapping[str, float], constraints: Sequence[str] | None
+    ) -> Situation:
+        model, wide = self.model, np.concatenate([x, plain])
         propensity = propensity_at(self.support, x, wide, allowed)
         in_cost = np.array([numbers[name] for name in self.cost.covariates], np.float64)
-        surface = model.at(Point(x, wide, propensity.expected), in_cost, self.cost)
-        return Situation(surface, propensity, allowed)
+        point = Point(x, wide, propensity.expected)
+        surface, stated = model.at(point, in_cost, self.cost), outcome_limits(self.problem, constraints)
+        limits = Limits.of(stated, self.problem, model, surface, numbers) if stated else None
+        return Situation(surface, propensity, allowed, point, numbers, limits)
 
     def decide(self, situation: Situation, deadline: float | None = None, *, use_cvxpy: bool = True) -> Decided:
-        surface, propensity, allowed = situation
+        return self.best_in(situation, self.cost, *self.room(situation, deadline), deadline, use_cvxpy=use_cvxpy)
+
+    def room(self, situation: Situation, deadline: float | None) -> tuple[Region, Floats]:
+        """Where a decision may be sought, and the point there that is nearest to the usual one."""
+        propensity, allowed = situation.propensity, situation.allowed
         region = intersect(allowed, propensity.region) if self.limited else allowed
         start = find_point(region, propensity.usual, deadline)
         if start is None:
@@ -98,17 +121,48 @@ class Decider:
                 low=np.maximum(region.low, start - band), high=np.minimum(region.high, start + band)
             )
             narrow_to_grid(region)
-        goal, kept = Goal(surface, self.cost, self.penalties, deadline, use_cvxpy), tuple[int, ...]()
+        return region, start
+
+    def best_in(
+        self,
+        situation: Situation,
+        cost: Cost,
+        region: Region,
+        start: Floats,
+        deadline: float | None,
+        *,
+        use_cvxpy: bool,
+    ) -> Decided:
+        goal, kept = Goal(situation.surface, cost, self.penalties, deadline, use_cvxpy), tuple[int, ...]()
         z, optimal = self._restrained(goal, region, start) if self.restraint else solve(goal, region, start)
+        if situation.limits and situation.limits.excess(z[None].copy())[0] > 0:
+            return self._within_limits(situation, situation.limits, goal, region, np.array([start, z]))
         if self.restraint:
             kept = tuple(
                 np.flatnonzero(
                     (np.abs(z - start) <= 1e-9 * region.scale) & ~self.held & (region.low < region.high)
                 ).tolist()
             )
-        z = tidy(self.problem, z, allowed)
+        z = tidy(self.problem, z, situation.allowed)
         # Within a narrow band, the best is not proven best of all that the limits allow.
-        return Decided(z, optimal and not self._holds_any, is_supported(propensity, z), kept)
+        return Decided(z, optimal and not self._holds_any, situation.supports(z), kept)
+
+    def _within_limits(
+        self, situation: Situation, limits: Limits, goal: Goal, region: Region, starts: Floats
+    ) -> Decided:
+        """The search stays within the support, since beyond it nothing vouches that a limit is met."""
+        if self.restraint:
+            goal = replace(goal, surface=self.model.restrained(goal.surface, starts[0], self.restraint))
+        z = solve_curved(
+            region,
+            starts,
+            lambda points: penalized(goal.surface, self.penalties, points),
+            lambda points: limits.at(points).excess,
+            lambda part, start: solve(goal, part, start).z,
+            goal.deadline,
+        )
+        z = tidy(self.problem, z, situation.allowed)
+        return Decided(z, False, situation.supports(z))
 
     def _restrained(self, goal: Goal, region: Region, start: Floats) -> Solution:
         """The whole move from `start`, and then each decision's part in it, must pay by more than its own doubt."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from prudent.errors import InputError
 from prudent.prescribing.choosing import Options, choose, room_of, valuer
-from prudent.prescribing.deciding import Decided, Decider, is_supported, tidy
+from prudent.prescribing.deciding import Decided, Decider, tidy
 from prudent.problem.cost.shape import Cost
 from prudent.problem.formula import Call, Name, names_in
 from prudent.problem.outcome_limit import evaluate
@@ -62,7 +62,7 @@ class Menus:
         if not len(items.z):
             raise InputError("The objective or a total has no value for this case.", code="undefined_objective")
         rooms = list(self._rooms(options, Reach()))
-        items = _joined(items, self._items(options, [(k, self._sample(*room)) for k, *room in rooms]))
+        items = _joined(items, self._items(options, [(k, self._sample(region, at)) for k, region, at in rooms]))
         complete = all(is_listed(region, SAMPLED) for _, region, _ in rooms)
         return Menu(items, own, complete, np.array([items.uses.min(axis=0), items.uses.max(axis=0)]))
 
@@ -89,7 +89,7 @@ class Menus:
         """With the point that is `share` of the way between two items of one arm, if it is as sound as they are."""
         arm, (a, b) = int(menu.items.arms[first]), menu.items.z[[first, second]]
         situation, z = options.situations[arm], a + share * (b - a)
-        sound = [is_supported(situation.propensity, each) for each in (a, b, z)]
+        sound = [situation.supports(each) for each in (a, b, z)]
         if not contains(situation.allowed, z) or (self.decider.limited and sound == [True, True, False]):
             return menu
         return menu._replace(items=_joined(menu.items, self._items(options, [(arm, z[None])])))
@@ -120,12 +120,16 @@ class Menus:
                 yield arm, region, start
 
     def _sample(self, region: Region, start: Floats) -> Floats:
-        return sample_of(region, SAMPLED) if is_listed(region, SAMPLED) else np.vstack([start, sample_of(region, SAMPLED)])
+        return (
+            sample_of(region, SAMPLED) if is_listed(region, SAMPLED) else np.vstack([start, sample_of(region, SAMPLED)])
+        )
 
     def _items(self, options: Options, points: list[tuple[int, Floats]], *, check: bool = True) -> Items:
         """Those that have a value and, with `check`, meet the constraints on outcomes."""
         problem, value = self.decider.problem, valuer(self.decider, options, self.deadline)
-        found = [Items(np.empty(0, int), np.empty((0, len(problem.decisions))), np.empty(0), np.empty((0, len(self.totals))))]
+        found = [
+            Items(np.empty(0, int), np.empty((0, len(problem.decisions))), np.empty(0), np.empty((0, len(self.totals))))
+        ]
         for arm, z in points:
             situation = options.situations[arm]
             z = np.array([tidy(problem, point, situation.allowed) for point in z.copy()]).reshape(z.shape)

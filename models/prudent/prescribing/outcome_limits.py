@@ -21,6 +21,16 @@ from prudent.scoring.surface import Model
 REACH = 1.645  # standard deviations to each end of a 90% interval
 # Past its last scenario a tail decays by e over this many standard deviations, as a normal one does about there.
 TAIL = 0.35
+_NO_INTERVALS = "this model cannot hold a constraint on outcomes. Train it again with the learner 'auto'."
+_NO_SPREAD = (
+    "it needs each case's own spread, which this model did not learn. Put a chance(...) constraint in the problem "
+    "file and train again. For a yes/no outcome, limit its mean(...)."
+)
+
+
+def cannot_hold(limit: OutcomeLimit, fault: str = _NO_INTERVALS) -> InputError:
+    message = f"The constraint {limit.text[:80]!r} cannot be used: {fault}"
+    return InputError(message, code="unsupported_constraint", field="constraints")
 
 
 class Standing(NamedTuple):
@@ -45,21 +55,18 @@ class Limits:
 
     @classmethod
     def of(
-        cls, limits: tuple[OutcomeLimit, ...], problem: Problem, model: Model, surface: Any, numbers: Mapping[str, float]
+        cls,
+        limits: tuple[OutcomeLimit, ...],
+        problem: Problem,
+        model: Model,
+        surface: Any,
+        numbers: Mapping[str, float],
     ) -> Limits:
+        if not isinstance(model, Committee) or model.origin is None:
+            raise cannot_hold(limits[0])
         for limit in limits:
-            if not model.holds_limits:
-                fault = "this model's learner cannot hold a constraint on outcomes. Train it with the learner 'auto'."
-            elif limit.needs_spread and not model.knows_spread:
-                fault = (
-                    "it needs each case's own spread, which this model did not learn. Put a chance(...) constraint in "
-                    "the problem file and train again. For a yes/no outcome, limit its mean(...)."
-                )
-            else:
-                continue
-            message = f"The constraint {limit.text[:80]!r} cannot be used: {fault}"
-            raise InputError(message, code="unsupported_constraint", field="constraints")
-        assert isinstance(model, Committee)
+            if limit.needs_spread and not model.tails:
+                raise cannot_hold(limit, _NO_SPREAD)
         return cls(limits, problem, model, surface, numbers)
 
     def excess(self, points: Floats) -> Floats:
@@ -136,7 +143,10 @@ class Limits:
 def _chance(margins: Floats, op: str) -> Floats:
     """The share of scenarios above zero, interpolated so that it moves smoothly with the decision."""
     above, count = margins >= 0 if op == CHANCES[1] else margins > 0, margins.shape[2]
-    nearest_above, nearest_below = np.where(above, margins, np.inf).min(axis=2), np.where(above, -np.inf, margins).max(2)
+    nearest_above, nearest_below = (
+        np.where(above, margins, np.inf).min(axis=2),
+        np.where(above, -np.inf, margins).max(2),
+    )
     hits, decay = above.sum(axis=2), TAIL * margins[:, :1].std(axis=2) + 1e-300
     between = hits - 0.5 + nearest_above / (nearest_above - nearest_below)
     ends = np.where(hits == 0, 0.5 * np.exp(nearest_below / decay), count - 0.5 * np.exp(-nearest_above / decay))

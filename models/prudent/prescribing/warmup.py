@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from prudent.problem import Problem
 from prudent.problem.cost.program import Scenarios
 from prudent.problem.cost.scenarios import SCENARIOS
 from prudent.scoring.committee import Committee
+from prudent.scoring.directed import Directions
 from prudent.scoring.ensemble import pack
 from prudent.scoring.forest import Forest
 from prudent.scoring.forest_surface import Leaves
@@ -21,6 +23,7 @@ from prudent.scoring.past_cases import PastCases
 from prudent.scoring.surface import Model
 from prudent.scoring.trees import Trees
 from prudent.solvers.search import search
+from prudent.support.arms import Arms
 from prudent.support.limits import Support
 
 
@@ -43,6 +46,13 @@ def warm_up() -> None:
             decided = decider.decide(situation)
             answers.prescription(situation, decided, answers.limit_notices(situation, decided))
         search(situation.surface, situation.allowed, decider.penalties, decided.z[None], None)
+        if isinstance(model, Committee):  # as under choices and declared directions
+            directed = replace(model, directions=Directions(np.ones((1, 2), np.int64), np.array([[0.0, 0], [9, 9]])))
+            other = directed.at(situation.point, np.empty(0), decider.cost)
+            model.changes(situation.surface, np.zeros((2, 2)), other)
+    Arms(np.eye(2), np.zeros((2, 1)), pack(_constants(2, 3), np.zeros((2, 3))), np.ones(2, np.int64), 0.0).shares(
+        np.zeros((1, 3))
+    )
 
 
 def _constants(outputs: int, inputs: int) -> list[Seat]:

@@ -49,6 +49,11 @@ def indicators(choices: Sequence[Choice], arm: Mapping[str, str]) -> dict[str, f
     return {indicator(c.name, label): float(arm.get(c.name) == label) for c in choices for label in c.labels}
 
 
+def amounts_of(names: Sequence[str], values: Sequence[float]) -> dict[str, float]:
+    """A decision as a reply gives it."""
+    return {} if names[0] == NO_AMOUNT.name else dict(zip(names, values, strict=True))
+
+
 def read_effects(entries: object, outcomes: Sequence[str], amounts: Sequence[str]) -> dict[str, dict[str, str]]:
     example = 'such as units = { price = "falls" }'
     if not isinstance(entries, Mapping):
@@ -65,5 +70,5 @@ def read_effects(entries: object, outcomes: Sequence[str], amounts: Sequence[str
                 message = f"'{name}' in '{field}' is not a decision with a min and max.{suggest(str(name), amounts)}"
                 raise ProblemError(message, field=field)
             if not isinstance(word, str) or word not in SIGNS:
-                raise ProblemError(f"'{field}.{name}' must be \"rises\" or \"falls\", not {word!r:.80}.", field=field)
+                raise ProblemError(f'\'{field}.{name}\' must be "rises" or "falls", not {word!r:.80}.', field=field)
     return {outcome: dict(entry) for outcome, entry in entries.items() if entry}

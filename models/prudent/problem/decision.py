@@ -66,7 +66,9 @@ def read_decision(name: str, entry: object) -> Decision:
         raise ProblemError(f"'{field}' must be a table such as {{ min = 0, max = 10 }}.", field=field)
     for key in entry:
         if key not in _KEYS:
-            raise ProblemError(f"Unknown key '{key}' in '{field}'.{suggest(str(key), (*_KEYS, 'choices'))}", field=f"{field}.{key}")
+            raise ProblemError(
+                f"Unknown key '{key}' in '{field}'.{suggest(str(key), (*_KEYS, 'choices'))}", field=f"{field}.{key}"
+            )
 
     def number(key: str) -> float:
         value = finite_number(entry.get(key))

@@ -213,6 +213,11 @@ def with_an_amount(problem: Problem) -> Problem:
     return padded
 
 
+def as_stated(problem: Problem) -> Problem:
+    """The inverse of `with_an_amount`."""
+    return Problem.from_dict(problem.to_dict()) if NO_AMOUNT in problem.decisions else problem
+
+
 def _unpickled(entries: Mapping[str, Any], padded: bool) -> Problem:
     problem = Problem.from_dict(entries)
     return with_an_amount(problem) if padded else problem

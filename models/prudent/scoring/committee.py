@@ -13,7 +13,14 @@ from prudent.problem.cost.program import Scenarios
 from prudent.problem.cost.scenarios import check_scenarios
 from prudent.problem.cost.shape import Cost
 from prudent.runtime.arrays import Flags, Floats, require, require_shape
-from prudent.scoring.committee_surface import CommitteeSurface, Residuals, committee_changes, committee_costs, committee_outputs
+from prudent.scoring.committee_surface import (
+    CommitteeSurface,
+    Residuals,
+    column_variance,
+    committee_changes,
+    committee_costs,
+    committee_outputs,
+)
 from prudent.scoring.directed import UNDIRECTED, Directions, tabulate
 from prudent.scoring.ensemble import Ensemble, check_ensemble, fix_ensemble
 from prudent.scoring.form import Form
@@ -75,11 +82,16 @@ class Committee(Form):
         directed = tabulate(self.directions, residuals, lambda z: committee_outputs(surface, z, q)[0], draws)
         return surface._replace(directed=directed)
 
-    def changes(self, surface: Any, points: Floats) -> tuple[Floats, Floats]:
-        return committee_changes(surface, points)
+    def changes(self, surface: Any, points: Floats, other: Any = None) -> tuple[Floats, Floats]:
+        if other is None or other is surface:
+            return committee_changes(surface, points)
+        with np.errstate(invalid="ignore"):
+            changes = committee_costs(other, points[1:])[0] - committee_costs(surface, points[:1])[0]
+        draws = self.ensemble.term_values.shape[1] - 1
+        return changes[:, 0], np.array([column_variance(change, draws) for change in changes])
 
-    def restrained(self, surface: Any, anchor: Floats, restraint: float) -> Any:
-        costs = committee_costs(surface, anchor[None])[0][0]
+    def restrained(self, surface: Any, anchor: Floats, restraint: float, other: Any = None) -> Any:
+        costs = committee_costs(other or surface, anchor[None])[0][0]
         return surface._replace(anchor=costs, restraint=restraint) if math.isfinite(costs[0]) else surface
 
     def check(self, covariates: int, wide: int, cost: Cost) -> None:

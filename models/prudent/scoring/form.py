@@ -15,10 +15,13 @@ class Form:
         """For a weighted mean of past rows: the fewest rows in a leaf, and the regions of constant weights."""
         return None
 
-    def changes(self, surface: Any, points: Floats) -> tuple[Floats, Floats] | None:
-        """The change in cost from the first point to each other, and its variance, if errors are known jointly."""
+    def changes(self, surface: Any, points: Floats, other: Any = None) -> tuple[Floats, Floats] | None:
+        """The change in cost from the first point to each other, and its variance, if errors are known jointly.
+
+        With `other`, the same case's surface under another choice, the later points lie on that.
+        """
         return None
 
-    def restrained(self, surface: Any, anchor: Floats, restraint: float) -> Any:
-        """For a search: the cost plus `restraint` standard deviations of its change from `anchor`."""
+    def restrained(self, surface: Any, anchor: Floats, restraint: float, other: Any = None) -> Any:
+        """For a search: the cost plus `restraint` standard deviations of its change from `anchor`, maybe on `other`."""
         return surface

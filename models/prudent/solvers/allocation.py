@@ -99,7 +99,8 @@ def settle(sack: Knapsack, dual: Dual, deadline: float | None) -> Ints | None:
     for size in CORES if len(order) else ():
         for margin in (0.0, 1e-5):  # the second, if the solver's tolerance let a plan slip over
             pool.check_deadline(deadline)
-            found = _best_changes(sack, picks, *np.unravel_index(order[:size], regrets.shape), margin)
+            changed, items = np.divmod(order[:size], regrets.shape[1])
+            found = _best_changes(sack, picks, changed, items, margin)
             if found is None:
                 break
             if sack.slack(found).min() >= 0:

@@ -59,11 +59,12 @@ def solve_curved(
         if found.excesses[found.best] <= 0:
             break
         pool.check_deadline(deadline)
-        moves, z = np.diag(np.maximum(spans / (CLOUD if len(free) == 1 else 2) / 2**turn, region.step))[free], found.best
-        found.add(found.points[z] + np.vstack([moves, -moves]))
+        z, reach = found.points[found.best], spans / (CLOUD if len(free) == 1 else 2) / 2**turn
+        moves = np.diag(np.maximum(reach, region.step))[free]
+        found.add(z + np.vstack([moves, -moves]))
         if len(free) > 1:
-            slopes = _slopes(region, found.points[z], excess)[1].sum(axis=0)
-            found.add(found.points[z] - np.sign(slopes) * spans / 2**turn)
+            at, slopes = _slopes(region, z, excess)
+            found.add((z - np.sign(slopes[at > 0].sum(axis=0)) * spans / 2**turn)[None])
     z = found.points[found.best]
     for _ in range(TANGENTS if len(free) > 1 and found.excesses[found.best] <= 0 else 0):
         tangent = _under_tangents(region, z, excess)

@@ -9,18 +9,27 @@ import numpy as np
 from prudent.errors import ArtifactError, PrudentError
 from prudent.prescribing.deciding import Decider
 from prudent.prescribing.trained import Trained
-from prudent.problem.definition import Problem
+from prudent.problem.definition import Problem, with_an_amount
 from prudent.runtime.arrays import require, require_shape
 from prudent.storage.container import seal, unseal
 from prudent.storage.format import FORMAT_VERSION, STORED, Stored
 from prudent.storage.records import read_entry, write_entry
 from prudent.storage.upgrades import UPGRADES
+from prudent.support.arms import check_arms
 from prudent.support.limits import check_support
 
 
 def write_artifact(trained: Trained) -> bytes:
     (encoder, decider, provenance), arrays = trained, bytearray()
-    parts = decider.model, decider.support, decider.penalties, decider.held, decider.held_band, decider.restraint
+    parts = (
+        decider.model,
+        decider.support,
+        decider.arms,
+        decider.penalties,
+        decider.held,
+        decider.held_band,
+        decider.restraint,
+    )
     header = write_entry(STORED, Stored(decider.problem.to_dict(), encoder, provenance, *parts), arrays)
     return seal(FORMAT_VERSION, header, arrays)
 
@@ -37,11 +46,19 @@ def read_artifact(content: bytes) -> Trained:
 
 
 def _assemble(stored: Stored) -> Trained:
-    problem, encoder, model = Problem.from_dict(stored.problem), stored.encoder, stored.model
+    problem, encoder, model = with_an_amount(Problem.from_dict(stored.problem)), stored.encoder, stored.model
     p = len(problem.decisions)
     limited, wide = stored.provenance.min_support > 0, encoder.width + len(encoder.covariates)
     decider = Decider(
-        problem, model, stored.support, stored.penalties, limited, stored.held, stored.held_band, stored.restraint
+        problem,
+        model,
+        stored.support,
+        stored.penalties,
+        limited,
+        stored.held,
+        stored.held_band,
+        stored.restraint,
+        arms=stored.arms,
     )
     require(min(stored.held_band, stored.restraint) >= 0, "restraint")
     for array in (model.center, model.scale, stored.held):
@@ -49,6 +66,9 @@ def _assemble(stored: Stored) -> Trained:
     require(np.isfinite(model.center) & np.isfinite(model.scale) & (model.scale > 0), "units")
     require_shape(stored.penalties, 2)
     require(np.isfinite(stored.penalties) & (stored.penalties >= 0), "penalty weights")
+    require(encoder.choices == len(problem.choices) and (stored.arms is None) == (not problem.choices), "choices")
+    if stored.arms:
+        check_arms(stored.arms, problem, encoder.width)
     model.check(encoder.width, wide, decider.cost)
     check_support(stored.support, encoder.width, wide, p)
     return Trained(encoder, decider, stored.provenance)

@@ -28,4 +28,4 @@ _COVARIATE = OneOf(
         gap_group=Maybe(int), places=[float], identifier=bool, pooled=bool,
     ),
 )  # fmt: skip
-ENCODER = Record(Encoder, covariates=[_COVARIATE], in_formulas=[str], notices=NOTICES, readings=dict)
+ENCODER = Record(Encoder, covariates=[_COVARIATE], in_formulas=[str], notices=NOTICES, readings=dict, choices=int)

@@ -11,10 +11,11 @@ from prudent.encoding.encoder import Encoder
 from prudent.prescribing.calibration import Calibration
 from prudent.prescribing.trained import Provenance
 from prudent.problem.cost.program import Scenarios
-from prudent.results import Confounder, Evaluation, Interval
+from prudent.results import Confounder, ConstraintCheck, Evaluation, Interval
 from prudent.runtime.arrays import Flags, Floats
 from prudent.scoring.additive import Additive
-from prudent.scoring.committee import Committee, Origin
+from prudent.scoring.committee import Committee, Origin, Tails
+from prudent.scoring.directed import Directions
 from prudent.scoring.ensemble import Ensemble
 from prudent.scoring.forest import Forest
 from prudent.scoring.forest_surface import Leaves
@@ -24,6 +25,7 @@ from prudent.scoring.surface import Model
 from prudent.scoring.trees import Trees
 from prudent.storage.encoder_format import ENCODER, NOTICES
 from prudent.storage.records import F4, F8, FLAGS, I4, I8, Maybe, OneOf, Record
+from prudent.support.arms import Arms
 from prudent.support.limits import Support
 
 FORMAT_VERSION = 2
@@ -35,6 +37,7 @@ class Stored(NamedTuple):
     provenance: Provenance
     model: Model
     support: Support
+    arms: Arms | None
     penalties: Floats
     held: Flags
     held_band: float
@@ -60,6 +63,7 @@ _MODEL = OneOf(
         Committee, **_ANY_MODEL, ensemble=_ENSEMBLE, least_spreads=F8, shocks=_SCENARIOS,
         precedents=("past_cases", _PAST_CASES),
         origin=Maybe(Record(Origin, ratios=FLAGS, center=F8, scale=F8, residual_scale=F8)),
+        directions=Maybe(Record(Directions, signs=I8, bounds=F8)), tails=Maybe(Record(Tails, whole=FLAGS, rows=int)),
     ),
     forest=Record(Forest, **_ANY_MODEL, trees=_TREES, leaves=_LEAVES),
     linear=Record(Linear, **_ANY_MODEL, coefficients=F8, influence=F8, noise=F8, shocks=_SCENARIOS, anchors=F8),
@@ -69,8 +73,11 @@ _SUPPORT = Record(
     direction_limits=F8, gaps=F8, departure_gaps=("residual_gaps", F8), ratios=FLAGS, center=F8, scale=F8,
     usual_range=F8, groups=I8, group_limits=F8,
 )  # fmt: skip
+_ARMS = Record(Arms, features=F8, codes=F8, ensemble=_ENSEMBLE, counts=I8, restraint=float)
+_INTERVAL = Record(Interval, estimate=float, low=float, high=float)
+_CHECK = Record(ConstraintCheck, constraint=str, met_share=float, held_share=Maybe(float), value=Maybe(_INTERVAL))
 _EVALUATION = Record(
-    Evaluation, improvement=Record(Interval, estimate=float, low=float, high=float), logged_cost=float,
+    Evaluation, improvement=_INTERVAL, outcome_constraints=[_CHECK], logged_cost=float,
     method={"doubly_robust", "direct"}, rows=int, supported_share=float, warnings=NOTICES,
     verdict={"better", "unproven", "worse"}, reasons=NOTICES, robustness=Maybe(float), at_limit_share=Maybe(float),
     strongest_covariate=Maybe(Record(Confounder, name=str, strength=float)),
@@ -90,6 +97,7 @@ STORED = Record(
     provenance=_PROVENANCE,
     model=_MODEL,
     support=_SUPPORT,
+    arms=Maybe(_ARMS),
     penalties=F8,
     held=FLAGS,
     held_band=float,

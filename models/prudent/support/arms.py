@@ -46,7 +46,7 @@ class Arms(NamedTuple):
     def logged(self, sample: Sample) -> Ints:
         return _logged(self.codes, sample)
 
-    def placed(self, x: Floats, plain: Floats, arm: int | Ints) -> tuple[Floats, Floats]:
+    def placed(self, x: Floats, plain: Floats, arm: int) -> tuple[Floats, Floats]:
         """One case's, or each row's, features and plain values under another arm."""
         x, plain = x.copy(), plain.copy()
         x[..., -self.features.shape[1] :], plain[..., -self.codes.shape[1] :] = self.features[arm], self.codes[arm]
@@ -70,13 +70,13 @@ def fit_arms(problem: Problem, encoder: Encoder, sample: Sample, seed: int, work
     return arms, shares
 
 
-def under_arms(problem: Problem, arms: Arms, sample: Sample, chosen: Ints) -> Sample:
-    """The rows as if each had got its `chosen` arm. Their usual amounts are still those of the arms they did get."""
-    (x, plain), numbers = arms.placed(sample.x, sample.plain, chosen), sample.numbers.copy()
-    seen = [indicators(problem.choices, arm) for arm in arms_of(problem.choices)]
+def under_arm(problem: Problem, arms: Arms, sample: Sample, arm: int) -> Sample:
+    """The rows as if each had got this arm. Their usual amounts are still those of the arms they did get."""
+    (x, plain), numbers = arms.placed(sample.x, sample.plain, arm), sample.numbers.copy()
+    seen = indicators(problem.choices, arms_of(problem.choices)[arm])
     for place, name in enumerate(problem.cost_covariates):
-        if name in seen[0]:
-            numbers[:, place] = np.array([each[name] for each in seen])[chosen]
+        if name in seen:
+            numbers[:, place] = seen[name]
     return replace(sample, x=x, plain=plain, numbers=numbers)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,18 @@ import pandas as pd
 from prudent.errors import DataError
 from prudent.problem.choice import Choice
 from prudent.results import Notice
+from prudent.runtime.arrays import Floats
 from prudent.tables.cells import BLANKS, fold, label_of
-from prudent.tables.columns import Typed
+from prudent.tables.columns import Typed, floats_of
 from prudent.tables.style import Style
+
+
+def numbers_of(name: str, columns: Mapping[str, pd.Series[Any]] | pd.DataFrame) -> Floats:
+    """What a formula sees: a numeric column, or 1 where the choice has the label that the name tests."""
+    if name in columns:
+        return floats_of(columns[name])
+    choice, _, label = name.partition("`")
+    return np.asarray(columns[choice] == label, np.float64)
 
 
 def read_choice_column(choice: Choice, cells: pd.Series[Any]) -> tuple[Typed, list[Notice]]:

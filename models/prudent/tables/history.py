@@ -17,6 +17,7 @@ from prudent.results import Notice
 from prudent.runtime.arrays import Flags, Floats, Ints
 from prudent.tables.case_reader import CaseReader, Schema
 from prudent.tables.cells import NAN, fold
+from prudent.tables.choices import numbers_of, read_choice_column
 from prudent.tables.columns import Column, Typed, bounds_of, floats_of, share_notation, typed_series
 from prudent.tables.dates import days_of
 from prudent.tables.headers import find_column, headers_of, locate
@@ -31,7 +32,7 @@ from prudent.tables.wording import reading_of
 class History:
     """Every row has all its decisions, outcomes and the covariates that formulas use."""
 
-    covariates: pd.DataFrame  # of Typed values; `Written.of` it says how they were written
+    covariates: pd.DataFrame  # of Typed values, then the choices; `Written.of` it says how they were written
     decisions: Floats  # (rows, decisions)
     outcomes: Floats  # (rows, outcomes)
     numbers: Floats  # (rows, problem.cost_covariates)
@@ -73,8 +74,9 @@ def read_history(problem: Problem, frame: pd.DataFrame, schema: Schema = ()) -> 
     """Raises DataError. With a trained encoder's `schema`, covariates are read as that model reads its cases."""
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"The history must be a pandas DataFrame, not a {type(frame).__name__}.")
-    measured = (*problem.decision_names, *problem.outcomes)
-    needed = (*measured, *problem.formula_covariates)
+    amounts, chosen = problem._vocabulary.decisions, [choice.name for choice in problem.choices]
+    measured = (*amounts, *chosen, *problem.outcomes)
+    needed = (*measured, *(name for name in problem.formula_covariates if name in problem.covariates))
     cells = {name: find_column(frame, name) for name in (*measured, *problem.covariates)}
     _check_distinct(headers_of(frame), list(cells))
     if frame.empty:
@@ -89,7 +91,9 @@ def read_history(problem: Problem, frame: pd.DataFrame, schema: Schema = ()) -> 
         raise DataError(f"None of the {len(frame):,} rows can be used: '{measured[0]}' is empty.", field=measured[0])
     if len(rows) < len(frame):
         cells = {name: column.iloc[rows] for name, column in cells.items()}
+    labelled = {choice.name: read_choice_column(choice, cells.pop(choice.name)) for choice in problem.choices}
     columns, typed = _read_columns(problem, cells, schema)
+    typed |= {name: column for name, (column, _) in labelled.items()}
 
     gaps = {name: each.values.isna().to_numpy() for name, each in typed.items()}
     incomplete = np.logical_or.reduce([rare for rare in gaps.values() if rare.mean() < 0.2] or [rows < 0])
@@ -99,7 +103,7 @@ def read_history(problem: Problem, frame: pd.DataFrame, schema: Schema = ()) -> 
     for name in needed:
         lacking[name][rows] = gaps[name] & ~totals[rows]
     dropped = np.logical_or.reduce(list(lacking.values()))
-    notices = table_notices(frame)
+    notices = table_notices(frame) + [notice for _, found in labelled.values() for notice in found]
     if totals.any():
         message = f"Left out row {_listed(frame, totals)}, as a total or average of other rows."
         notices.append(Notice("rows_skipped", None, message))
@@ -112,15 +116,18 @@ def read_history(problem: Problem, frame: pd.DataFrame, schema: Schema = ()) -> 
     notices += repeated_rows({name: each.values for name, each in typed.items()}, problem.outcomes, frame.index[rows])
 
     def matrix(names: Sequence[str]) -> Floats:
-        array = np.empty((len(rows), len(names)))
+        array, values = np.empty((len(rows), len(names))), {name: each.values for name, each in typed.items()}
         for place, name in enumerate(names):
-            array[:, place] = floats_of(typed[name].values)
+            array[:, place] = numbers_of(name, values)
         return array
 
-    covariates = pd.DataFrame({name: typed[name].values for name in problem.covariates}, index=pd.RangeIndex(len(rows)))
-    readings = {name: reading_of(columns[name].kind, each) for name, each in typed.items()}
+    known = (*problem.covariates, *chosen)
+    covariates = pd.DataFrame({name: typed[name].values for name in known}, index=pd.RangeIndex(len(rows)))
+    readings = {
+        name: reading_of("category" if name in chosen else columns[name].kind, each) for name, each in typed.items()
+    }
     Written({name: each.style for name, each in typed.items()}, readings).attach(covariates)
-    decisions, outcomes, numbers = map(matrix, (problem.decision_names, problem.outcomes, problem.cost_covariates))
+    decisions, outcomes, numbers = map(matrix, (amounts, problem.outcomes, problem.cost_covariates))
     return History(covariates, decisions, outcomes, numbers, rows, notices)
 
 

@@ -60,6 +60,10 @@ def choose_restraint(decider: Decider, sample: Sample, seed: int, workers: Worke
         found = decider.model.changes(surface, np.array([usual[row], trial.z[row]]))
         if found and np.isfinite(found).all():  # A constraint can force a loss, which is as much a signal.
             signal, noise = signal + abs(found[0][0]), noise + math.sqrt(found[1][0])
+    return restraint_for(signal, noise)
+
+
+def restraint_for(signal: float, noise: float) -> float:
     return (
         float(np.clip(RESTRAINT * (noise / signal) ** 2, LEAST_RESTRAINT, MOST_RESTRAINT)) if signal else MOST_RESTRAINT
     )

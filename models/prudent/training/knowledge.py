@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from prudent.encoding.encoder import Encoder
 from prudent.encoding.sample import Sample, from_own_scale
+from prudent.errors import InputError
 from prudent.learners.committee.fitting import DRAWS
 from prudent.prescribing.choosing import choose
 from prudent.prescribing.deciding import Decider
@@ -16,12 +18,12 @@ from prudent.problem.choice import SIGNS, arms_of
 from prudent.problem.cost.shape import Cost
 from prudent.problem.definition import Problem
 from prudent.problem.formula import Name, names_in
-from prudent.errors import InputError
 from prudent.results import Notice
-from prudent.runtime.arrays import Flags
+from prudent.runtime.arrays import Flags, Floats
 from prudent.runtime.streams import Stream, stream
+from prudent.runtime.workers import Workers
 from prudent.scoring.committee_surface import INFLATION, committee_outputs
-from prudent.support.arms import LEAST_ROWS, Arms
+from prudent.support.arms import LEAST_ROWS, Arms, fit_arms
 from prudent.support.fitting import FittedSupport
 from prudent.training.effects import CASES, RESTRAINT_CASES, restraint_for, unseen_effects
 from prudent.training.replaying import options_at
@@ -46,8 +48,8 @@ def contradictions(problem: Problem, model: Any, sample: Sample, seed: int) -> t
                 against[problem.decision_names.index(name)] = True
                 message = (
                     f"The problem says that '{outcome}' {word} with '{name}', but the history plainly shows the "
-                    f"opposite. Probably something unrecorded drove both, so the usual '{name}' is given. Add what past "
-                    "decision makers went by to the covariates."
+                    f"opposite. Probably something unrecorded drove both, so the usual '{name}' is given. Add what "
+                    "past decision makers went by to the covariates."
                 )
                 notices.append(Notice("effect_contradicted", name, message))
     return against, notices
@@ -55,14 +57,29 @@ def contradictions(problem: Problem, model: Any, sample: Sample, seed: int) -> t
 
 def unseen_in_limits(problem: Problem, model: Any, support: FittedSupport, seed: int) -> Flags:
     """The decisions that show no effect on any limited outcome. The others must stay free to meet the limit."""
-    unseen, limited = np.ones(len(problem.decisions), bool), {n for each in problem._limits for n in names_in(each.value)}
+    unseen, limited = (
+        np.ones(len(problem.decisions), bool),
+        {n for each in problem._limits for n in names_in(each.value)},
+    )
     for name in sorted(limited.intersection(problem.outcomes)):
         cost = Cost.of_formula(Name(name), problem.decision_names, problem.outcomes, problem.cost_covariates)
         unseen &= unseen_effects(model, support, cost, support.sample, seed)
     return unseen
 
 
-def rare_choices(problem: Problem, arms: Arms) -> list[Notice]:
+def with_arms(
+    decider: Decider, encoder: Encoder, sample: Sample, seed: int, workers: Workers
+) -> tuple[Decider, Floats | None, list[Notice]]:
+    """The decider with the propensity model of its choices, and each row's shares of the arms, out of fold."""
+    if not decider.problem.choices:
+        return decider, None, []
+    arms, shares = fit_arms(decider.problem, encoder, sample, seed, workers)
+    if decider.limited:
+        arms = arms._replace(restraint=_choice_restraint(replace(decider, arms=arms), sample, seed))
+    return replace(decider, arms=arms), shares, _rare_choices(decider.problem, arms)
+
+
+def _rare_choices(problem: Problem, arms: Arms) -> list[Notice]:
     return [
         Notice(
             "rare_choice",
@@ -75,7 +92,7 @@ def rare_choices(problem: Problem, arms: Arms) -> list[Notice]:
     ]
 
 
-def choice_restraint(decider: Decider, sample: Sample, seed: int) -> float:
+def _choice_restraint(decider: Decider, sample: Sample, seed: int) -> float:
     """As `choose_restraint`, for leaving the usual arm."""
     cases, signal, noise = sample.at_most(RESTRAINT_CASES, stream(seed, Stream.EFFECT_CASES)), 0.0, 0.0
     for row in range(len(cases)):

@@ -14,8 +14,9 @@ from prudent.learners.job import Fitted, Job, Settings
 from prudent.prescribing.calibration import Calibration
 from prudent.prescribing.deciding import Decider
 from prudent.prescribing.trained import Provenance, Trained
+from prudent.problem.choice import NO_AMOUNT
 from prudent.problem.cost.shape import Cost
-from prudent.problem.definition import Problem
+from prudent.problem.definition import Problem, with_an_amount
 from prudent.results import Notice
 from prudent.runtime.arrays import Flags, Floats
 from prudent.runtime.placement import open_workers
@@ -23,11 +24,13 @@ from prudent.runtime.workers import Progress, Workers
 from prudent.support.extrapolation import widen
 from prudent.support.fitting import FittedSupport, default_min_support
 from prudent.tables.history import read_history
+from prudent.training.abilities import check_abilities
 from prudent.training.checks import MIN_ROWS, determined, diagnose, no_benefit_notices
 from prudent.training.effects import choose_restraint, unseen_effects
 from prudent.training.evaluation.crossfitting import Plan
 from prudent.training.evaluation.judging import JUDGE_KINDS, Setting, judge
 from prudent.training.evaluation.weights import Strata
+from prudent.training.knowledge import contradictions, unseen_in_limits, with_arms
 from prudent.training.options import Options
 from prudent.training.preparing import other_columns, prepare
 from prudent.training.titration import adjusted_decisions, adjusted_notice
@@ -46,7 +49,9 @@ def train(
     evaluate: bool,
     progress: Progress | None,
 ) -> Trained:
-    job, history = Job(problem, options.learner, options.seed), read_history(problem, table)
+    problem = with_an_amount(problem)
+    check_abilities(job := Job(problem, options.learner, options.seed))
+    history = read_history(problem, table)
     encoder, limited = Encoder.fit(problem, history.covariates), options.min_support != 0
     with open_workers(options.jobs, scheduler, progress) as workers:
         support, dependence, rows, remarks = prepare(problem, encoder, table, history, options, workers)
@@ -65,6 +70,8 @@ def train(
         decider = Decider(problem, fitted.model, limits, penalties, limited, held)
         if own and limited:
             decider = replace(decider, restraint=choose_restraint(decider, sample, job.seed, workers))
+        decider, shares, remarks = with_arms(decider, encoder, sample, job.seed, workers)
+        notices += remarks
         evaluation, misfit, calibration = None, 0.0, list[Calibration]()
         if evaluate and len(sample) >= 4 * MIN_ROWS:
             recipe = own or find_recipe(problem, sample, JUDGE_KINDS, job.seed, workers)
@@ -72,12 +79,13 @@ def train(
                 dependence, other_columns(problem, table, rows), encoder.sources, notices, np.zeros(len(rows), bool)
             )
             evaluation, misfit, calibration = judge(
-                Plan(job, support, Strata(support), recipe, decider, settings), setting, workers
+                Plan(job, support, Strata(support), recipe, decider, settings, shares=shares), setting, workers
             )
             notices += [
                 each
                 for each in evaluation.warnings
                 if each.code in ("worse_than_logged", "mostly_at_limit", "clustered_rows")
+                or each.field == "constraints"
             ]
         elif evaluate:
             notices.append(
@@ -131,7 +139,11 @@ def _holds(
         if not fixed[j]:
             held[j] = True
             notices.append(adjusted_notice(problem.decision_names[j], outcome))
+    if problem.effects:
+        against, remarks = contradictions(problem, fitted.model, sample, job.seed)
+        held, notices = held | against, notices + remarks
     if fitted.recipe and limited:
         unseen = unseen_effects(fitted.model, support, Cost.of(problem), sample, job.seed) & ~held
+        unseen &= unseen_in_limits(problem, fitted.model, support, job.seed)
         held, notices = held | unseen, notices + no_benefit_notices(problem, unseen)
-    return held, notices
+    return held, [each for each in notices if each.field != NO_AMOUNT.name]

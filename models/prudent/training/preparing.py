@@ -66,5 +66,6 @@ def prepare(
 def other_columns(problem: Problem, table: pd.DataFrame, rows: Ints) -> pd.DataFrame:
     """Those by which rows might share their luck."""
     headers = headers_of(table)
-    later = {locate(headers, name) for name in (*problem.decision_names, *problem.outcomes)}
+    chosen = (choice.name for choice in problem.choices)
+    later = {locate(headers, name) for name in (*problem.decision_names, *chosen, *problem.outcomes)}
     return table.iloc[rows, [place for place in range(len(headers)) if place not in later][:MAX_COLUMNS]]

@@ -18,6 +18,7 @@ from prudent.results import Evaluation, Notice
 from prudent.runtime.arrays import Flags
 from prudent.runtime.placement import open_workers
 from prudent.runtime.workers import Progress
+from prudent.support.arms import fit_arms
 from prudent.tables.history import read_history
 from prudent.training.evaluation.crossfitting import Plan
 from prudent.training.evaluation.judging import Setting, judge
@@ -66,8 +67,9 @@ def evaluate_on(trained: Trained, table: pd.DataFrame, seed: int, progress: Prog
         notices += [adjusted_notice(problem.decision_names[j], outcome) for j, outcome in adjusted.items()]
         recipe = find_recipe(problem, fitted.sample, list(KINDS), seed, workers)
         name = provenance.learner if provenance.learner in LEARNERS else "auto"
-        plan = Plan(Job(problem, name, seed), fitted, Strata(fitted), recipe, decider, None)
-        known = notices + [each for each in provenance.warnings if each.code == "outcome_leak"]
+        shares = fit_arms(problem, encoder, fitted.sample, seed, workers)[1] if problem.choices else None
+        plan = Plan(Job(problem, name, seed), fitted, Strata(fitted), recipe, decider, None, shares=shares)
+        known = notices + [each for each in provenance.warnings if each.code in ("outcome_leak", "effect_contradicted")]
         setting = Setting(dependence, other_columns(problem, table, rows), encoder.sources, known, unfamiliar)
         evaluation = judge(plan, setting, workers).evaluation
     return replace(evaluation, warnings=notices + evaluation.warnings)

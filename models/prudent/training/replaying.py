@@ -8,6 +8,7 @@ import numpy as np
 
 from prudent.encoding.sample import Sample
 from prudent.errors import InputError
+from prudent.prescribing.choosing import Options, options_of
 from prudent.prescribing.deciding import Decider, Situation
 from prudent.runtime.arrays import Flags, Floats
 from prudent.runtime.workers import Workers
@@ -30,6 +31,12 @@ class Trial:
 def situation_of(decider: Decider, sample: Sample, row: int) -> Situation:
     numbers = dict(zip(decider.problem.formula_covariates, sample.named[row].tolist(), strict=True))
     return decider.situation(sample.x[row], sample.plain[row], numbers)
+
+
+def options_at(decider: Decider, sample: Sample, row: int, shares: Floats | None = None) -> Options:
+    """As `situation_of`, but under every arm and not only the logged one."""
+    numbers = dict(zip(decider.problem.formula_covariates, sample.named[row].tolist(), strict=True))
+    return options_of(decider, sample.x[row], sample.plain[row], numbers, shares=shares)
 
 
 def prescribe_rows(decider: Decider, sample: Sample, workers: Workers, stage: str) -> Trial:

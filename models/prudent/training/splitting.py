@@ -15,6 +15,7 @@ from prudent.problem import Problem
 from prudent.runtime.arrays import Floats, Ints
 from prudent.runtime.streams import Stream, stream
 from prudent.tables import History, find_column, read_groups, read_order
+from prudent.tables.choices import numbers_of
 
 # Stretches of time that count as independent: long enough to outlast a slow drift, and enough for a t interval.
 TIME_BLOCKS = 12
@@ -39,10 +40,13 @@ class Dependence(NamedTuple):
 
 
 def encode_history(problem: Problem, encoder: Encoder, history: History) -> Sample:
-    named = np.ascontiguousarray(history.covariates[list(problem.formula_covariates)].to_numpy(np.float64))
+    named = np.empty((len(history), len(problem.formula_covariates)))
+    for place, name in enumerate(problem.formula_covariates):
+        named[:, place] = numbers_of(name, history.covariates)
+    z = np.ascontiguousarray(history.decisions) if history.decisions.shape[1] else np.zeros((len(history), 1))
     with np.errstate(over="ignore", invalid="ignore"):
         x, plain = encoder.transform(history.covariates), encoder.plain(history.covariates)
-        return Sample.of(x, plain, np.ascontiguousarray(history.decisions), history.outcomes, history.numbers, named)
+        return Sample.of(x, plain, z, history.outcomes, history.numbers, named)
 
 
 def read_dependence(

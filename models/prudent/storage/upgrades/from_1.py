@@ -16,6 +16,7 @@ def upgrade(header: dict[str, Any]) -> None:
     upgrade_reading(header)
     model, support, p = header["model"], header["support"], len(header["problem"]["decisions"])
     header |= {"held_band": 0.25, "restraint": 0.0}
+    header["arms"], header["encoder"]["choices"] = None, 0
     support |= {
         "ratios": np.zeros(p, bool),
         "center": model["center"],
@@ -26,7 +27,7 @@ def upgrade(header: dict[str, Any]) -> None:
     }
     _without_additive_terms(support["ensemble"])
     if model["kind"] == "committee":
-        model["origin"] = None
+        model |= dict.fromkeys(("origin", "directions", "tails"))
         _without_additive_terms(model["ensemble"])
     header["provenance"]["calibration"] = []
     add_verdict(header["provenance"]["evaluation"])
@@ -34,6 +35,8 @@ def upgrade(header: dict[str, Any]) -> None:
 
 def add_verdict(evaluation: dict[str, Any] | None) -> None:
     """Also for the descriptions that a registry keeps beside its models."""
+    if evaluation:
+        evaluation.setdefault("outcome_constraints", [])
     if evaluation and "verdict" not in evaluation:
         evaluation |= dict.fromkeys(("robustness", "strongest_covariate", "at_limit_share"))
         evaluation |= {"verdict": "unproven", "reasons": [{"code": "retrain", "field": None, "message": _RETRAIN}]}

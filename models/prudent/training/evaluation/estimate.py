@@ -14,6 +14,7 @@ from prudent.problem.cost.shape import Cost
 from prudent.results import Interval
 from prudent.runtime.arrays import Floats, Ints
 from prudent.scoring.committee_surface import INFLATION
+from prudent.training.evaluation.arms import over_arms
 from prudent.training.evaluation.crossfitting import Replay
 from prudent.training.evaluation.weights import Strata, Weights
 
@@ -39,6 +40,7 @@ def score_rows(cost: Cost, sample: Sample, replay: Replay, strata: Strata) -> Sc
             curves, errors = np.einsum("ipk,ik->ip", means, after), cases.y - means[:, 0]
             logged, prescribed = (before * errors).sum(axis=1), (after * errors).sum(axis=1)
         weights = strata.weights(replay.rows, replay.z, _finite(np.delete(curves, 2, axis=1)))
+        weights = over_arms(weights, replay.arms)
         corrects = cost.observable or not cost.program.needs_spread
         gains = direct + corrects * _finite(logged - (1 + weights.values) * prescribed)
     left = (1 - corrects * weights.corrected) @ replay.draws / len(direct)

@@ -17,9 +17,11 @@ from prudent.runtime.arrays import Flags, Ints
 from prudent.runtime.streams import Stream, stream
 from prudent.runtime.workers import Workers
 from prudent.training.checks import MIN_ROWS
+from prudent.training.evaluation.arms import as_decisions
 from prudent.training.evaluation.clustering import find_clustering
 from prudent.training.evaluation.crossfitting import Plan, Replay, replay, replay_folds
 from prudent.training.evaluation.estimate import interval, score_rows
+from prudent.training.evaluation.limit_checks import check_limits
 from prudent.training.evaluation.robustness import robustness, strongest_covariate
 from prudent.training.evaluation.verdict import Evidence, give_verdict
 from prudent.training.splitting import Dependence
@@ -63,8 +65,10 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
             notices.append(unnamed[1])
     improvement = interval(scores, clusterings, plan.settings is not None)
     latest = _on_latest_rows(plan, dependence, cases) if plan.settings is not None else None
-    unknown = float((found.answered & scores.weights.unknown).mean())
-    verdict, reasons = give_verdict(Evidence(improvement, latest, unknown, scores.corrects, setting.warnings))
+    unknown = float(min((found.answered * scores.weights.unknown).mean(), 1.0))
+    checks, doubts = check_limits(job.problem, found.limits, 1 + scores.weights.values)
+    notices += doubts
+    verdict, reasons = give_verdict(Evidence(improvement, latest, unknown, scores.corrects, setting.warnings + doubts))
     logged = cost.of_rows(sample.z, sample.y, sample.numbers) if cost.observable else found.costs[:, 0]
     evaluation = Evaluation(
         improvement,
@@ -76,8 +80,9 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
         verdict,
         reasons,
         robustness(cost, sample, found, improvement.estimate),
-        strongest_covariate(sample, setting.sources, rng),
+        strongest_covariate(*as_decisions(plan.decider, sample, setting.sources), rng),
         float(found.at_limit.mean()),
+        checks,
     )
     calibration = calibrations(job.problem, found.own[:, 2:], sample.z[rows], sample.y[rows], sample.numbers[rows])
     return Judgement(evaluation, _misfit(found), calibration)

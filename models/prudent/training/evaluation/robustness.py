@@ -33,13 +33,17 @@ def robustness(cost: Cost, sample: Sample, replay: Replay, gain: float) -> float
     # A cost that depends on the spread keeps each row's own noise.
     outcomes = means[:, :2] + errors[:, None] * cost.program.needs_spread
     r = np.stack([cases.r, (frame.own(z) - cases.usual) / frame.residual_scale], axis=1)
+    if replay.arms.shape[2] > 1:  # each arm is one more decision, of yes or no
+        left = replay.arms[few, :2] - replay.arms[few, 2:]
+        r = np.concatenate([r, left / spread_of(left[:, 0])], axis=2)
     move = np.linalg.lstsq(np.atleast_2d(np.cov(r[:, 0].T)), r[:, 1].mean(axis=0), rcond=1e-6)[0]
     shapes = [(r @ move)[:, :, None] * noise[:, None], means[:, :2] - means[:, 2:3]]
 
     def gain_with(bend: Floats) -> float:
         with np.errstate(invalid="ignore"):
             before, after = (
-                cost.of_rows(each, outcomes[:, k] + bend[:, k], cases.numbers) for k, each in enumerate((cases.z, z))
+                cost.of_rows(each, outcomes[:, k] + bend[:, k], numbers)
+                for k, (each, numbers) in enumerate(((cases.z, cases.numbers), (z, replay.numbers[few])))
             )
             return float(np.nan_to_num(before - after, posinf=0, neginf=0).mean())
 

@@ -8,7 +8,15 @@ from typing import NamedTuple
 from prudent.results import Interval, Notice, Verdict
 
 # These warnings mean that the history cannot show a gain, whatever the estimate says.
-UNDERMINING = ("adjusted_to_outcome", "outcome_leak", "trained_on", "shifted_cases", "rows_taken_singly")
+UNDERMINING = (
+    "adjusted_to_outcome",
+    "outcome_leak",
+    "trained_on",
+    "shifted_cases",
+    "rows_taken_singly",
+    "effect_contradicted",
+    "outcome_constraint_broken",
+)
 # The share of prescriptions that may lie where the judge knows nothing.
 MAX_UNKNOWN = 0.2
 

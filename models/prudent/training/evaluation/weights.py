@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.encoding.sample import from_own_scale
-from prudent.runtime.arrays import Flags, Floats, Ints
+from prudent.runtime.arrays import Floats, Ints
 from prudent.support.fitting import FittedSupport
 
 # Rows with much the same usual decision stand for one another.
@@ -28,7 +28,7 @@ CURVE_FLOOR = 0.02
 class Weights(NamedTuple):
     values: Floats
     corrected: Floats  # from 0 to 1: how much of the judge's error they remove
-    unknown: Flags  # the prescription lies where similar cases say nothing
+    unknown: Floats  # 1 where the prescription lies where similar cases say nothing; only its mean counts
 
 
 class Strata:
@@ -66,7 +66,7 @@ class Strata:
     def weights(self, rows: Ints, prescribed: Floats, curves: Floats) -> Weights:
         """`curves` is the judge's view of each row: at the logged decision, the prescribed one, then its reference."""
         found, wanted = (
-            Weights(np.zeros(len(rows)), np.ones(len(rows)), np.zeros(len(rows), bool)),
+            Weights(np.zeros(len(rows)), np.ones(len(rows)), np.zeros(len(rows))),
             self.coordinates(rows, prescribed),
         )
         for k, points in self._points.items():

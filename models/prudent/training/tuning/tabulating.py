@@ -39,7 +39,7 @@ def _tabulate(shared: tuple[Decider, Sample, Floats], rows: range) -> Floats:
     chosen = np.repeat(sample.z[rows.start : rows.stop], len(weights), axis=1)
     for line, row in zip(chosen, rows, strict=True):
         try:
-            surface, propensity, allowed = situation_of(decider, sample, row)
+            surface, propensity, allowed = situation_of(decider, sample, row)[:3]
         except InputError:  # the constraints rule this row out
             continue
         region = intersect(allowed, propensity.region) if decider.limited else allowed
