@@ -64,6 +64,7 @@ def directions(seed: int) -> dict[str, float]:
 
 PARTS = {
     "toxicity": partial(limits, stated.toxicity),
+    "frail": partial(limits, partial(stated.toxicity, frail=True)),
     "bleeding": partial(limits, stated.bleeding),
     "volume": partial(limits, stated.volume),
     "dosed": dosed,

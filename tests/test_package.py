@@ -13,8 +13,8 @@ from prudent.learners.table import LEARNERS
 from tests.histories import trained
 
 PUBLIC = """
-    ArtifactError Case Curve DataError DeadlineError Evaluation InfeasibleError InputError LimitError Notice Policy
-    Prescription Problem ProblemError PrudentError fit generalization_bound load regret_bound
+    ArtifactError Case Curve DataError DeadlineError Evaluation InfeasibleError InputError LimitError Notice Plan
+    Policy Prescription Problem ProblemError PrudentError fit generalization_bound load regret_bound
 """
 ANSWER_PUZZLES = """
 import sys, numpy, prudent
@@ -40,8 +40,8 @@ def test_the_public_surface_is_exactly_this():
         assert not name.endswith("Error") or issubclass(getattr(prudent, name), prudent.PrudentError)
     methods = [name for name in vars(prudent.Policy) if not name.startswith("_")]
     assert sorted(methods) == [
-        *("bias_weight", "curve", "describe", "evaluate", "evaluation", "predict", "prescribe", "prescribe_many"),
-        *("problem", "save", "variance_weight", "warnings"),
+        *("bias_weight", "curve", "describe", "evaluate", "evaluation", "plan", "predict", "prescribe"),
+        *("prescribe_many", "problem", "save", "variance_weight", "warnings"),
     ]
     assert not hasattr(prudent, "train")
 

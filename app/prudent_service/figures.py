@@ -18,6 +18,17 @@ VERDICTS = {
 }
 
 
+def check_in_words(check: dict[str, Any]) -> str:
+    """Of one of an evaluation's `outcome_constraints`."""
+    sentence, value = f"{check['constraint']} is marked met for {check['met_share']:.0%} of the cases.", check["value"]
+    if value:
+        sentence += (
+            f" Corrected by held-out outcomes, it holds for {check['held_share']:.0%} of those, and averages "
+            f"{figure(value['estimate'])} (90% interval {figure(value['low'])} to {figure(value['high'])})."
+        )
+    return sentence
+
+
 def robustness_in_words(evaluation: dict[str, Any]) -> str | None:
     if not evaluation["robustness"]:
         return None

@@ -71,13 +71,13 @@ def _dosing(rows: int, seed: int, cases: int) -> tuple[Any, ...]:
     return rng, x, columns, exposure, benefit, {"maximize": "benefit", "decisions": {"dose": {"min": 5, "max": 120}}}
 
 
-def toxicity(rows: int, seed: int, cases: int = 300) -> Stated:
-    """A limit on the mean of a yes/no outcome."""
+def toxicity(rows: int, seed: int, cases: int = 300, *, frail: bool = False) -> Stated:
+    """A limit on the mean of a yes/no outcome. With `frail`, a fifth of the patients bear far less than the rest."""
     rng, x, columns, exposure, benefit, keys = _dosing(rows, seed, cases)
     frailty, steepness = _direction(rng, 0.3), rng.uniform(2, 3)
 
     def risk(x: Any, z: Any) -> Any:
-        return expit(steepness * (exposure(x, z) - 1.6) + x @ frailty)
+        return expit(steepness * (exposure(x, z) * (1 + 0.7 * frail * (x[:, 3] > 0.85)) - 1.6) + x @ frailty)
 
     columns["toxicity"] = (rng.random(len(x)) < risk(x, columns["dose"])).astype(int)
     keys |= {"outcomes": ["benefit", "toxicity"], "constraints": ["mean(toxicity) <= 0.3"]}

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from pydantic_core import to_json
 
 from prudent.errors import PrudentError
+from prudent.prescribing.planning import case_error
 from prudent.results import Case, Curve, Prescription
 from prudent_service.api import requests
 from prudent_service.api.failures import failure_of, input_error
@@ -53,7 +54,10 @@ def prescribe(job: Job, asked: requests.PrescribeRequest) -> bytes:
 
 
 def predict(job: Job, asked: requests.PredictRequest) -> bytes:
-    return job.write(job.loaded.policy.predict(asked.covariates, asked.decision), job.body)
+    result = job.loaded.policy.predict(
+        asked.covariates, asked.decision, choices=asked.choices, constraints=asked.constraints
+    )
+    return job.write(result, job.body)
 
 
 def curve(job: Job, asked: requests.CurveRequest) -> bytes:
@@ -64,6 +68,7 @@ def curve(job: Job, asked: requests.CurveRequest) -> bytes:
         bounds=asked.ranges,
         constraints=asked.constraints,
         points=asked.points,
+        choices=asked.choices,
         deadline=job.deadline,
     )
     return job.write(result, job.body)
@@ -83,6 +88,22 @@ def prescribe_batch(job: Job, asked: requests.BatchRequest) -> bytes:
             # Each case is recorded as the single request that would reproduce it.
             replies.append(job.write(result, to_json({"model": asked.model, **given}) if job.auditing else b""))
     return b'{"results":[%b]}' % b",".join(replies)
+
+
+def plan(job: Job, asked: requests.PlanRequest) -> bytes:
+    cases = []
+    for place, given in enumerate(asked.cases):
+        if isinstance(case := _read_case(given), PrudentError):
+            raise case_error(place, case)
+        cases.append(case)
+    found = job.loaded.policy.plan(cases, asked.totals, deadline=job.deadline)
+    # Each case is recorded with the totals. The others of its plan share its request id.
+    replies = [
+        job.write(result, to_json({"model": asked.model, **given, "totals": asked.totals}) if job.auditing else b"")
+        for given, result in zip(asked.cases, found.results, strict=True)
+    ]
+    rest = orjson.dumps({"totals": found.totals, "gap": found.gap, "warnings": found.warnings})
+    return b'{"results":[%b],%b' % (b",".join(replies), rest[1:])
 
 
 def _read_case(given: object) -> Case | PrudentError:

@@ -17,7 +17,8 @@ def describe_model_api(general: Schema, reference: str, description: dict[str, A
     """`general`, with its open maps replaced by the fields of the model that `description` describes."""
     document = copy.deepcopy(general)
     problem, covariates = description["problem"], description["covariates"]
-    decisions = problem["decisions"]
+    choices = {name: entry["choices"] for name, entry in problem["decisions"].items() if "choices" in entry}
+    decisions = {name: entry for name, entry in problem["decisions"].items() if name not in choices}
     document["info"]["title"] = f"Prudent: {problem['name']}"
     schemas = document["components"]["schemas"]
     schemas["Covariates"] = _record(
@@ -27,20 +28,30 @@ def describe_model_api(general: Schema, reference: str, description: dict[str, A
     schemas["Decision"] = _record({name: _decision(limits) for name, limits in decisions.items()}, list(decisions))
     schemas["Bounds"] = _record({name: reference_to("Bound") for name in decisions}, [])
     schemas["Outcomes"] = _record({name: {"type": "number"} for name in problem["outcomes"]}, problem["outcomes"])
-    schemas["DecisionName"]["enum"] = list(decisions)
-    for name in ("PrescribeRequest", "BatchRequest", "PredictRequest", "CurveRequest"):
+    schemas["Choices"] = _record(
+        {name: {"type": "string", "enum": labels} for name, labels in choices.items()}, list(choices)
+    )
+    if decisions:  # an empty enum is no schema
+        schemas["DecisionName"]["enum"] = list(decisions)
+    for name in ("PrescribeRequest", "BatchRequest", "PlanRequest", "PredictRequest", "CurveRequest"):
         schemas[name]["properties"]["model"]["default"] = reference
     add_examples(document, reference, typical_case(description), {name: d["min"] for name, d in decisions.items()})
+    if choices:
+        schemas["PredictRequest"]["examples"][0]["choices"] = {name: labels[0] for name, labels in choices.items()}
+        schemas["PredictRequest"]["required"].append("choices")
     return document
 
 
 def add_examples(document: Schema, model: str, covariates: dict[str, Any], decision: dict[str, float]) -> None:
     asked = {"model": model, "covariates": covariates}
+    first = next(iter(decision), "")
+    total = f"average(`{first}`) >= {decision[first]:g}" if decision else "sum(1) >= 1"
     examples = {
         "PrescribeRequest": asked,
         "BatchRequest": {"model": model, "cases": [{"covariates": covariates}]},
+        "PlanRequest": {"model": model, "cases": [{"covariates": covariates}], "totals": [total]},
         "PredictRequest": {**asked, "decision": decision},
-        "CurveRequest": {**asked, "along": next(iter(decision))},
+        "CurveRequest": {**asked, "along": first},
         "AliasRequest": {"version": 1},
     }
     for name, example in examples.items():

@@ -44,6 +44,8 @@ OPERATIONS = (
               requests.PrescribeRequest, replies.Prescription, _WITH_BODY, _RETRIED),
     Operation("prescriptions", "POST", "/prescribe/batch", prescribing.prescribe_batch,
               requests.BatchRequest, replies.BatchReply, _WITH_BODY, _RETRIED),
+    Operation("prescriptions", "POST", "/plan", prescribing.plan,
+              requests.PlanRequest, replies.PlanReply, _WITH_BODY, _RETRIED),
     Operation("prescriptions", "POST", "/predict", prescribing.predict,
               requests.PredictRequest, replies.Prescription, _WITH_BODY, _RETRIED),
     Operation("prescriptions", "POST", "/curve", prescribing.curve,

@@ -41,6 +41,11 @@ async def prescribe_batch(request: Request) -> Response:
     return await _answer(request, requests.BatchRequest, answers.prescribe_batch)
 
 
+async def plan(request: Request) -> Response:
+    """Shares totals, such as a budget, among up to 10,000 cases. One bad case refuses the whole plan."""
+    return await _answer(request, requests.PlanRequest, answers.plan)
+
+
 async def predict(request: Request) -> Response:
     """Scores a decision of your own. Scoring a prescription reproduces its numbers."""
     return await _answer(request, requests.PredictRequest, answers.predict)

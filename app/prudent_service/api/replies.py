@@ -10,8 +10,8 @@ from pydantic import BaseModel, Field, create_model
 from typing_extensions import TypeAliasType
 
 from prudent import results
-from prudent.results import Evaluation, Interval, Notice
-from prudent_service.api.requests import Decision, DecisionName
+from prudent.results import Evaluation, Interval, Notice, TotalUse
+from prudent_service.api.requests import Choices, Decision, DecisionName
 
 Outcomes = TypeAliasType("Outcomes", Annotated[dict[str, float], Field(description="The mean of each outcome.")])
 Aliases = TypeAliasType("Aliases", Annotated[dict[str, int], Field(description="The version behind each alias.")])
@@ -53,9 +53,11 @@ def _reply(result: type, base: type[BaseModel], **named_types: Any) -> Any:
     return create_model(result.__name__, __base__=base, __doc__=result.__doc__, __module__=__name__, **shape)
 
 
-Usual = _reply(results.Usual, BaseModel, decision=Decision)
-Prescription = _reply(results.Prescription, Answer, decision=Decision, predicted_outcomes=Outcomes, usual=Usual)
-Curve = _reply(results.Curve, Answer, along=DecisionName, decision=Decision)
+Usual = _reply(results.Usual, BaseModel, decision=Decision, choices=Choices)
+Prescription = _reply(
+    results.Prescription, Answer, decision=Decision, predicted_outcomes=Outcomes, usual=Usual, choices=Choices
+)
+Curve = _reply(results.Curve, Answer, along=DecisionName, decision=Decision, choices=Choices)
 
 
 class FailedCase(BaseModel):
@@ -68,6 +70,15 @@ class BatchReply(BaseModel):
     """A result for each case, in order."""
 
     results: list[Prescription | FailedCase]  # type: ignore[valid-type]
+
+
+class PlanReply(BaseModel):
+    """A decision for each case, in order, within the totals."""
+
+    results: list[Prescription]  # type: ignore[valid-type]
+    totals: list[TotalUse]
+    gap: float = Field(description="A bound on how much less, summed over the cases, the best plan could cost.")
+    warnings: list[Notice]
 
 
 class VersionSummary(BaseModel):

@@ -10,6 +10,7 @@ from typing_extensions import TypeAliasType, TypedDict
 MAX_BODY_BYTES = 10_000_000
 MAX_CASES = 10_000
 MAX_CONSTRAINTS = 200
+MAX_TOTALS = 10
 
 STRICT = ConfigDict(strict=True, extra="forbid")
 
@@ -31,10 +32,14 @@ Decision = TypeAliasType("Decision", Annotated[dict[str, FiniteFloat], Field(des
 Bounds = TypeAliasType(
     "Bounds", Annotated[dict[str, Bound], Field(description="By decision. They can only tighten the problem's own.")]
 )
+Choices = TypeAliasType("Choices", Annotated[dict[str, str], Field(description="A label for each choice.")])
 DecisionName = TypeAliasType("DecisionName", Annotated[str, Field(description="The name of a decision.")])
 Constraints = Annotated[
     list[str] | None,
-    Field(max_length=MAX_CONSTRAINTS, description="Linear in the decisions, and added to the problem's own."),
+    Field(
+        max_length=MAX_CONSTRAINTS,
+        description="Added to the problem's own: linear in the decisions, or on the mean(...) or chance(...) of outcomes.",
+    ),
 ]
 
 
@@ -72,11 +77,19 @@ class BatchRequest(ModelRequest):
     )
 
 
+class PlanRequest(BatchRequest):
+    """Cases that share totals."""
+
+    totals: list[str] = Field(min_length=1, max_length=MAX_TOTALS, description="Such as `sum(spend) <= 300`.")
+
+
 class PredictRequest(ModelRequest):
     """A case, and a decision to score for it."""
 
     covariates: Covariates
     decision: Decision
+    choices: Choices | None = None
+    constraints: Constraints = None
 
 
 class CurveRequest(Case, ModelRequest):
@@ -85,6 +98,7 @@ class CurveRequest(Case, ModelRequest):
     along: DecisionName
     decision: Decision | None = None
     points: int = Field(default=41, ge=2, le=501, description="41 if absent.")
+    choices: Choices | None = None
 
 
 class AliasRequest(Body):

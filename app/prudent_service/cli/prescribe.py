@@ -14,6 +14,7 @@ from prudent.errors import DataError, InputError, PrudentError
 from prudent.results import Case, Prescription
 from prudent_service.cli.files import OUTPUT_FILE, whole_file
 from prudent_service.cli.options import jobs_option, open_model, scheduler_option
+from prudent_service.cli.plans import plan_summary, planned
 from prudent_service.cli.progress import Progress, tell
 from prudent_service.cli.sources import Source, data_option, reads_table
 from prudent_service.cli.writers import Columns, Row, Writer, text_writer, typed_writer
@@ -35,6 +36,13 @@ Result = Prescription | PrudentError
     "--digits", type=click.IntRange(0, 9), metavar="N", help="Round decisions to N decimals, within the constraints."
 )
 @click.option("--like-input", is_flag=True, help="Write with the input's separator, decimal mark and encoding.")
+@click.option(
+    "--total",
+    "totals",
+    multiple=True,
+    metavar="FORMULA",
+    help='A limit over all rows: "sum(spend) <= 300". Repeatable.',
+)
 @jobs_option
 @scheduler_option
 @reads_table
@@ -44,13 +52,15 @@ def prescribe(
     out: Path | None,
     digits: int | None,
     like_input: bool,
+    totals: tuple[str, ...],
     jobs: int | None,
     scheduler: str | None,
 ) -> None:
     """Prescribe for every row of a table.
 
     MODEL is name, name@3 or name@alias. Each row comes back as it was typed, followed by its decisions. A row that
-    cannot be answered gets the reason under `error`, and spoils no other.
+    cannot be answered gets the reason under `error`, and spoils no other. With --total the rows are planned
+    together, so one such row refuses them all.
     """
     from prudent.prescribing.frames import answers_frame
     from prudent.problem.rounding import check_digits
@@ -59,6 +69,10 @@ def prescribe(
     typed = typed_writer(out)
     if typed and like_input:
         raise click.UsageError("--like-input is for text. Other formats have no separator or decimal mark.")
+    if totals and digits is not None:
+        raise click.UsageError("Rounding could break a total. Give the decision a step instead of using --digits.")
+    if totals and scheduler:
+        raise click.UsageError("A plan is made on one machine. Leave out --scheduler, or --total.")
     stored, policy = open_model(model)
     if digits is not None:
         check_digits(policy.problem.decisions, digits)
@@ -68,11 +82,15 @@ def prescribe(
     first = next(batches)
     columns = _columns(first.columns, answers_frame(policy.problem, [], None))
     write = typed or _text_writer(first, out, like_input=like_input)
-    tally = _Tally()
+    tally, batches, plan = _Tally(), itertools.chain([first], batches), None
+    if totals:
+        plan, answered = planned(policy, list(batches), totals)
+    else:
+        answered = _answer(policy, batches, scheduler)
     with whole_file(out) as stream, Progress("row") as progress:
 
         def answered_rows() -> Iterator[list[Row]]:
-            for batch, results in _answer(policy, itertools.chain([first], batches), scheduler):
+            for batch, results in answered:
                 results = _finished(policy, batch, results, digits)
                 tally.add(results)
                 for notice in batch.notices:
@@ -84,6 +102,8 @@ def prescribe(
 
         write(stream, columns, answered_rows())
     tally.report(out)
+    if plan:
+        tell(plan_summary(plan, policy.problem.sense))
 
 
 def _text_writer(first: CaseBatch, out: Path | None, *, like_input: bool) -> Writer:

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from prudent_service.figures import VERDICTS, figure, robustness_in_words
+from prudent_service.figures import VERDICTS, check_in_words, figure, robustness_in_words
 
 WIDTH = 110
 METHODS = {"doubly_robust": "doubly robust", "direct": "from a model of the outcomes alone"}
@@ -26,6 +26,11 @@ def model_summary(description: dict[str, Any]) -> str:
     facts = [
         ("Objective", textwrap.shorten(f"{sense} {problem[sense]}", 180, placeholder=" ...")),
         ("Decisions", ", ".join(problem["decisions"])),
+        *(
+            ("Known", f"{outcome} {word} with {name}")
+            for outcome, words in problem.get("effects", {}).items()
+            for name, word in words.items()
+        ),
         ("History", f"{description['rows']:,} rows, {len(description['covariates'])} covariates"),
         *(("Column", f"{name}: {reading}") for name, reading in description.get("columns", {}).items()),
         ("Learner", f"{description['learner']}; penalty weights {weights}"),
@@ -60,6 +65,7 @@ def _evaluation_facts(evaluation: dict[str, Any], sense: str) -> list[tuple[str,
         ("Supported", f"{evaluation['supported_share']:.0%} of their prescriptions{at_limit}"),
         ("Verdict", " ".join([VERDICTS[evaluation["verdict"]], *(each["message"] for each in evaluation["reasons"])])),
         *([("Robustness", sentence)] if (sentence := robustness_in_words(evaluation)) else []),
+        *(("Constraint", check_in_words(check)) for check in evaluation["outcome_constraints"]),
     ]
 
 

@@ -43,7 +43,9 @@ def calibrate(policy: Policy, rows: Rows) -> list[CalibrationChart]:
     predicted = np.full((len(history), 1 + len(problem.outcomes)), np.nan)
     for row, (case, taken) in enumerate(zip(rows.cases, history.decisions.tolist(), strict=True)):
         with suppress(InputError):  # The objective has no value there, or the constraints contradict each other.
-            answer = policy.predict(case, dict(zip(problem.decision_names, taken, strict=True)))
+            answer = policy.predict(
+                case, dict(zip(problem.decision_names, taken, strict=True)), choices=rows.choices[row]
+            )
             predicted[row] = answer.predicted_cost, *answer.predicted_outcomes.values()
     return list(map(chart_of, calibrations(problem, predicted, history.decisions, history.outcomes, history.numbers)))
 

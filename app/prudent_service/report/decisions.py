@@ -52,6 +52,24 @@ class Support:
     at_bound: float
 
 
+class LabelShare(NamedTuple):
+    choice: str
+    label: str
+    past: float
+    prescribed: float
+
+
+def compare_choices(policy: Policy, sample: Prescribed) -> list[LabelShare]:
+    sides = sample.past_choices, [answer.choices for answer in sample.answers]
+    return [
+        LabelShare(
+            choice.name, label, *(float(np.mean([each[choice.name] == label for each in side])) for side in sides)
+        )
+        for choice in policy.problem.choices
+        for label in choice.labels
+    ]
+
+
 def compare(decision: Decision, past: Floats, prescribed: Floats) -> Comparison:
     # A few wild past values are counted in the end bars, so that they do not squeeze the rest into one.
     least, most = np.quantile(past, [0.01, 0.99])
@@ -87,7 +105,9 @@ def map_support(policy: Policy, sample: Prescribed, index: int, count: int) -> S
     supported: Counter[float] = Counter()
     cases = list(zip(sample.cases, sample.answers, strict=True))[:count]
     for case, answer in cases:
-        for point in policy.curve(case, decision.name, decision=answer.usual.decision, points=61).points:
+        for point in policy.curve(
+            case, decision.name, decision=answer.usual.decision, choices=answer.choices, points=61
+        ).points:
             supported[point.value] += point.supported
     values = np.array(sorted(supported))
     edges = np.r_[decision.min, (values[1:] + values[:-1]) / 2, decision.max]

@@ -14,7 +14,10 @@ from prudent_service.report.rows import Prescribed
 
 @dataclass(frozen=True)
 class Driver:
-    """`decision` is the one that the covariate moves most: on average by `move`, which is `share` of its range."""
+    """`decision` is the one that the covariate moves most: on average by `move`, which is `share` of its range.
+
+    For a choice, the move is the percentage of cases whose label changes.
+    """
 
     covariate: str
     decision: Decision
@@ -27,7 +30,8 @@ def measure_driver(policy: Policy, sample: Prescribed, covariate: str, swaps: in
 
     Otherwise the few swaps that there is time for would miss a rare flag altogether.
     """
-    rng, decisions = np.random.default_rng(seed), policy.problem.decisions
+    rng, decisions = np.random.default_rng(seed), list(policy.problem.decisions)
+    decisions += [Decision(choice.name, 0, 100, unit="% of cases") for choice in policy.problem.choices]
     codes = pd.factorize(pd.Series([case[covariate] for case in sample.cases], dtype=object))[0]
     differ = codes[:, None] != codes
     pairs = rng.permutation(np.argwhere(differ))[:swaps]
@@ -35,7 +39,10 @@ def measure_driver(policy: Policy, sample: Prescribed, covariate: str, swaps: in
         [Case(sample.cases[own] | {covariate: sample.cases[other][covariate]}) for own, other in pairs]
     )
     changes = [
-        np.abs(list(answer.decision.values()) - sample.decisions[own])
+        [
+            *np.abs(list(answer.decision.values()) - sample.decisions[own]),
+            *(100.0 * (label != sample.answers[own].choices[name]) for name, label in answer.choices.items()),
+        ]
         for answer, (own, _) in zip(answers, pairs, strict=True)
         if isinstance(answer, Prescription)
     ]

@@ -13,10 +13,10 @@ import pandas as pd
 from prudent import Evaluation, Policy
 from prudent.policy import calibration_of
 from prudent.runtime.workers import Progress
-from prudent_service.figures import figure, robustness_in_words
+from prudent_service.figures import check_in_words, figure, robustness_in_words
 from prudent_service.report.axis import Axis
 from prudent_service.report.calibration import calibrate
-from prudent_service.report.decisions import compare, map_support
+from prudent_service.report.decisions import compare, compare_choices, map_support
 from prudent_service.report.drivers import measure_driver
 from prudent_service.report.rows import prescribe_sample, sample_rows
 
@@ -34,7 +34,7 @@ def render_report(
     """`evaluation` is the policy's own if `table` is its history, or else that of `table`."""
     problem, steps = policy.problem, len(policy.problem.covariates)
     progress(STAGE, 0, steps)
-    count, rows = len(problem.decisions), sample_rows(policy, table, seed)
+    count, rows = len(problem.decisions) + len(problem.choices), sample_rows(policy, table, seed)
     sample = prescribe_sample(policy, rows, _within(CASES, count))
     swaps, drivers = _within(SWAPS_A_COVARIATE, count * max(steps, 1)), []
     for covariate in problem.covariates:
@@ -55,7 +55,9 @@ def render_report(
         rows=rows,
         sample=sample,
         comparisons=[compare(*each) for each in zip(problem.decisions, sample.past.T, sample.decisions.T, strict=True)],
-        supports=[map_support(policy, sample, index, curve_cases) for index in range(count)],
+        supports=[map_support(policy, sample, index, curve_cases) for index in range(len(problem.decisions))],
+        labels=compare_choices(policy, sample),
+        checks=[check_in_words(asdict(each)) for each in evaluation.outcome_constraints] if evaluation else [],
         calibrations=calibrate(policy, rows),
         drivers=sorted(drivers, key=lambda driver: -driver.share),
         swaps=swaps,

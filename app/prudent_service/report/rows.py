@@ -23,6 +23,7 @@ class Rows:
     history: History
     cases: list[dict[str, Any]]
     in_sample: bool  # whether the model was trained on this very table
+    choices: list[dict[str, str]]  # what each case got
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Prescribed:
     decisions: Floats  # (cases, decisions)
     past: Floats  # (cases, decisions)
     unanswered: int
+    past_choices: list[dict[str, str]]
 
 
 def sample_rows(policy: Policy, table: pd.DataFrame, seed: int) -> Rows:
@@ -41,7 +43,9 @@ def sample_rows(policy: Policy, table: pd.DataFrame, seed: int) -> Rows:
     history = read_history(policy.problem, table, description["covariates"])
     sample = history.take(np.random.default_rng(seed).permutation(len(history))[:MOST_ROWS])
     cases = frame_cases(sample.covariates, description["covariates"])
-    return Rows(sample, cases, history.fingerprint() == description["data_fingerprint"])
+    labels = {choice.name: sample.covariates[choice.name].tolist() for choice in policy.problem.choices}
+    choices = [{name: column[row] for name, column in labels.items()} for row in range(len(sample))]
+    return Rows(sample, cases, history.fingerprint() == description["data_fingerprint"], choices)
 
 
 def prescribe_sample(policy: Policy, rows: Rows, count: int) -> Prescribed:
@@ -55,4 +59,5 @@ def prescribe_sample(policy: Policy, rows: Rows, count: int) -> Prescribed:
         np.array([list(answer.decision.values()) for answer in answers.values()]),
         rows.history.decisions[list(answers)],
         len(results) - len(answers),
+        [rows.choices[row] for row in answers],
     )

@@ -85,12 +85,13 @@ class Menus:
             menu = self._with(menu, self._items(options, points), extent)
         return menu
 
-    def between(self, options: Options, menu: Menu, first: int, second: int, share: float) -> Menu:
-        """With the point that is `share` of the way between two items of one arm, if it is as sound as they are."""
-        arm, (a, b) = int(menu.items.arms[first]), menu.items.z[[first, second]]
-        situation, z = options.situations[arm], a + share * (b - a)
-        sound = [situation.supports(each) for each in (a, b, z)]
-        if not contains(situation.allowed, z) or (self.decider.limited and sound == [True, True, False]):
+    def blended(self, options: Options, menu: Menu, pick: int, shares: Floats) -> Menu:
+        """With the point that is `shares` of the way from one item to others of its arm, if it is as sound as they."""
+        arm, start, others = int(menu.items.arms[pick]), menu.items.z[pick], np.flatnonzero(shares)
+        situation, z = options.situations[arm], start + shares[others] @ (menu.items.z[others] - start)
+        z = z.clip(situation.allowed.low, situation.allowed.high)
+        bound = self.decider.limited and all(map(situation.supports, (start, *menu.items.z[others])))
+        if not contains(situation.allowed, z) or (bound and not situation.supports(z)):
             return menu
         return menu._replace(items=_joined(menu.items, self._items(options, [(arm, z[None])])))
 

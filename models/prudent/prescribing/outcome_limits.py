@@ -15,10 +15,13 @@ from prudent.problem.outcome_limit import OutcomeLimit, evaluate
 from prudent.results import OutcomeConstraint
 from prudent.runtime.arrays import Floats
 from prudent.scoring.committee import Committee
-from prudent.scoring.committee_surface import INFLATION, CommitteeSurface, committee_outputs
+from prudent.scoring.committee_surface import CommitteeSurface, committee_outputs
 from prudent.scoring.surface import Model
 
 REACH = 1.645  # standard deviations to each end of a 90% interval
+# Less than a cost's, since the search does not seek out a limit's lucky errors. With it the cautious end holds about
+# 19 times in 20, as it should, on the seeds below 500 of benchmarks/stated.py.
+INFLATION = 1.5
 # Past its last scenario a tail decays by e over this many standard deviations, as a normal one does about there.
 TAIL = 0.35
 _NO_INTERVALS = "this model cannot hold a constraint on outcomes. Train it again with the learner 'auto'."

@@ -16,15 +16,16 @@ from prudent.prescribing.menus import Menu, Menus, Reach
 from prudent.problem.total import Total
 from prudent.results import Notice, Plan, Prescription, TotalUse
 from prudent.runtime import pool
-from prudent.runtime.arrays import Floats, Ints
-from prudent.solvers.allocation import Dual, Knapsack, find_prices, settle
+from prudent.runtime.arrays import Flags, Floats, Ints
+from prudent.solvers.allocation import CORES, Dual, Knapsack, best_shares, find_prices, settle
 
 Result = TypeVar("Result")
 
 MAX_PRICINGS = 8
 PRECISION = 2e-3  # of what the totals cost
 REACHES = (0.125, 0.25, 0.5, 1.0)
-TOP_UPS = 12
+TOP_UPS = 8
+NEAREST = 6  # items, between which a cost is near enough to a line
 
 _BEYOND = Notice(
     "plan_beyond_support",
@@ -52,6 +53,7 @@ class Planner:
     ) -> None:
         self._answers, self._read, self._count, self._totals, self._deadline = answers, read, count, totals, deadline
         self._maker, self._menus = Menus(answers.decider, totals, deadline), list[Menu]()
+        self._flowing = np.array([not each.step and each.min < each.max for each in answers.decider.problem.decisions])
         # Each total as one row of "at most", or an equality as two.
         sides = [(k, sign) for k, total in enumerate(totals) for sign in (1, -1) if total.relation != _OTHER[sign]]
         self._rows = np.array([sign * np.eye(len(totals))[k] for k, sign in sides])
@@ -129,56 +131,49 @@ class Planner:
         return _Priced(sack, dual, tried)
 
     def _settle(self, priced: _Priced) -> Ints:
-        """Where amounts can take any value, an equality is met from one side and then topped up."""
-        sack, dual, _ = priced
-        net, equal = self._rows @ (dual.prices @ self._rows), np.array([t.relation == "==" for t in self._totals])
-        eased = (np.abs(self._rows) @ equal > 0) & ((net < 0) | ((net == 0) & (self._rows.sum(axis=1) < 0)))
-        flowing = any(not each.step and each.min < each.max for each in self._answers.decider.problem.decisions)
-        for kept in (~eased, eased | True) if flowing and eased.any() else (eased | True,):
-            prices = np.where(eased.any() and not kept.all(), np.maximum(net, 0), dual.prices)[kept]
-            part = Knapsack(sack.costs, sack.uses[:, :, kept], sack.limits[kept])
-            picks = settle(part, dual._replace(prices=prices), self._deadline)
-            if picks is not None and flowing:
-                self._top_up(picks, dual.prices)
-            if picks is not None and self._sack().slack(picks).min() >= 0:
-                return picks
+        for core in CORES:
+            found = settle(priced.sack, priced.dual, core, self._deadline)
+            if self._flowing.any():
+                found += [self._top_up(picks, priced.dual.prices) for picks in found]
+            sack = self._sack()
+            if kept := [picks for picks in found if sack.slack(picks).min() >= 0]:
+                return min(kept, key=sack.cost)
         message = "No plan was found that meets the totals exactly with these steps and choices. Leave them some room."
         raise InfeasibleError(message, field="totals")
 
-    def _top_up(self, picks: Ints, prices: Floats) -> None:
-        """Spend what is left, by moving one case part of the way to another of its items."""
-        cases, barred = np.arange(self._count), set[int]()
+    def _top_up(self, picks: Ints, prices: Floats) -> Ints:
+        """Meet the totals exactly, by moving a few cases part of the way to other items. Curves take more rounds."""
+        picks, sack, barred = picks.copy(), self._sack(), set[int]()
         for _ in range(TOP_UPS):
+            pool.check_deadline(self._deadline)
+            for nearest in (NEAREST, sack.costs.shape[1]):
+                open_to = self._blendable(picks, nearest, sack.costs.shape[1])
+                open_to[list(barred)] = False
+                if (shares := best_shares(sack, prices, picks, open_to)) is not None:
+                    break
+            if shares is None:
+                break
+            before = len(barred)
+            for case in np.flatnonzero(shares.any(axis=1)).tolist():
+                old = self._menus[case]
+                self._menus[case] = self._maker.blended(self._read(case)[0], old, picks[case], shares[case])
+                if len(self._menus[case].items.z) > len(old.items.z):
+                    picks[case] = len(old.items.z)
+                else:
+                    barred.add(case)
             sack = self._sack()
-            slack, more = sack.slack(picks), sack.uses - sack.uses[cases, picks][:, None]
-            arms = np.full(sack.costs.shape, -1)
-            for case, menu in enumerate(self._menus):
-                arms[case, : len(menu.items.arms)] = -1 if case in barred else menu.items.arms
-            with np.errstate(all="ignore"):
-                shares = np.where(more > 0, np.maximum(slack, 0) / more, np.inf).min(axis=2).clip(max=1)
-                changes = shares * (sack.costs - sack.costs[cases, picks][:, None])
-            usable = (arms >= 0) & (arms == arms[cases, picks][:, None]) & (shares > 0)
-            if slack.min() < 0:  # an equality is short, so that comes first, at the least regret
-                short = slack.argmin()
-                usable &= more[:, :, short] < 0
-                changes = np.where(shares < 1, changes - 1e6 * sack.units()[0], changes + shares * (more @ prices))
-            else:
-                usable &= changes < 0
-            if not usable.any():
-                return
-            case, item = map(int, np.unravel_index(np.where(usable, changes, np.inf).argmin(), arms.shape))
-            old = self._menus[case]
-            new = self._maker.between(self._read(case)[0], old, picks[case], item, shares[case, item])
-            left = slack - self._rows @ (new.items.uses[-1] - old.items.uses[picks[case]])
-            if len(new.items.z) == len(old.items.z):
-                barred.add(case)
-                continue
-            self._menus[case], moved = new, np.where(cases == case, len(old.items.z), picks)
-            sound = ((self._sack().slack(moved) >= 0) | ((slack < 0) & (left >= slack))).all()
-            if sound and (slack.min() < 0 or new.items.costs[-1] < old.items.costs[picks[case]]):
-                picks[case] = moved[case]
-            elif slack.min() >= 0:
-                barred.add(case)
+            if sack.slack(picks).min() >= 0 and len(barred) == before:
+                break
+        return picks
+
+    def _blendable(self, picks: Ints, nearest: int, width: int) -> Flags:
+        """For each case, the nearest items that differ from its pick only in amounts without steps."""
+        distances, scale = np.full((self._count, width), np.inf), self._answers.decider.model.scale
+        for row, (items, *_), pick in zip(distances, self._menus, picks.tolist(), strict=True):
+            moves = np.abs(items.z - items.z[pick]) / scale
+            alike = (items.arms == items.arms[pick]) & ~moves[:, ~self._flowing].any(axis=1)
+            row[: len(moves)] = np.where(alike & (moves.sum(axis=1) > 1e-6), moves.sum(axis=1), np.inf)
+        return np.asarray(np.isfinite(distances) & (distances.argsort(axis=1).argsort(axis=1) < nearest))
 
     def _impossible(self, sack: Knapsack) -> InfeasibleError:
         least, units = sack.uses.min(axis=1).sum(axis=0), sack.units()[1]

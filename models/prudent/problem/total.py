@@ -49,12 +49,14 @@ def _read_total(problem: Problem, text: str) -> Total:
     difference, relation = parse_comparison(text, TOTALS)
     assert isinstance(difference, Call)
     left, right = difference.args
-    if not names_in(left):
+    if isinstance(right, Call) and right.op in TOTALS:
         left, right, relation = right, left, {"<=": ">=", ">=": "<="}.get(relation, relation)
     inner = [part.op for part in walk(difference) if isinstance(part, Call) and part.op in (*TOTALS, *CHANCES)]
     if not isinstance(left, Call) or left.op not in TOTALS or len(inner) > 1 or names_in(right):
         raise ProblemError("A total compares one sum(...) or average(...) with a number, as in sum(spend) <= 300.")
     problem._vocabulary.check(left)
+    if relation == "==" and not names_in(left).isdisjoint(problem.outcomes):
+        raise ProblemError("An outcome cannot be held exactly. Use <= or >=.")
     with np.errstate(all="ignore"):
         bound = float(evaluate(right, {}))
     if not math.isfinite(bound):

@@ -54,7 +54,9 @@ def tabulate(
     for k, j in zip(*np.nonzero(signs), strict=True):
         curves[k, j, :, : 1 + draws] = signs[k, j] * _rising(signs[k, j] * curves[k, j, :, : 1 + draws], weights[j])
     curves -= levels[:, None, None]
-    factors = np.where(signs[:, :, None] != 0, curves[..., 0], knots)[:, :, np.clip(np.arange(count), _CORNERS[0], _CORNERS[1])]
+    factors = np.where(signs[:, :, None] != 0, curves[..., 0], knots)[
+        :, :, np.clip(np.arange(count), _CORNERS[0], _CORNERS[1])
+    ]
     factors = np.ascontiguousarray(factors - factors[:, :, _MIDDLE, None])
     products = np.zeros((len(outputs), p, p, levels.shape[1]))
     if p > 1:

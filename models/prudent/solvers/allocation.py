@@ -1,7 +1,7 @@
 """One item from each case's menu, at the least total cost within shared limits: a multiple-choice knapsack.
 
-Prices come from its Lagrangian dual, by cutting planes. At those prices few cases are in doubt, and a small
-mixed-integer program over the cheapest changes settles them.
+Prices come from its Lagrangian dual, by cutting planes. At those prices few cases are in doubt, and dynamic
+programming over the cheapest changes settles them. SciPy's mixed-integer solver would write to standard output.
 """
 
 from __future__ import annotations
@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+from scipy.optimize import linprog
 
 from prudent.runtime import pool
-from prudent.runtime.arrays import Floats, Ints
+from prudent.runtime.arrays import Flags, Floats, Ints
 
 MAX_CUTS = 300
 HIGHEST_PRICE = 1e6  # in the menus' whole range of cost, for their whole range of use
-CORES = (400, 2000, 10_000)  # changes that the repair may pick among, until it finds a plan
-MAX_NODES = 200
+CORES = (400, 2000)  # changes that the repair may pick among, until it finds a plan
+BEAM = 600  # plans that the repair keeps at each step
 # Of the sum of the uses' sizes. Only for the error of binary arithmetic: 300 times 0.1 is a hair over 30.
 ROUNDING = 1e-13
 
@@ -87,27 +87,61 @@ def find_prices(sack: Knapsack, deadline: float | None) -> Dual:
     return Dual(prices, free + cost_unit * float(weights @ costs), np.array(plans)[weights > 0], bool(short <= 1e-12))
 
 
-def settle(sack: Knapsack, dual: Dual, deadline: float | None) -> Ints | None:
-    """A plan within the limits, or None if none is found."""
-    (picks, split), cases = _round_mixture(sack, dual), np.arange(len(sack.costs))
-    regrets = sack.costs + sack.uses @ dual.prices
-    regrets -= regrets.min(axis=1, keepdims=True)
+def settle(sack: Knapsack, dual: Dual, core: int, deadline: float | None) -> list[Ints]:
+    """From the `core` cheapest changes: the best plan within the limits, if one is found, and the best near them."""
+    picks, split = _round_mixture(sack, dual)
+    regrets = _regrets(sack, dual.prices, picks)
     regrets[split, dual.plans[:, split]] = -1.0  # these can always mend the rounding of one limit
-    regrets[cases, picks] = np.inf
-    order = np.argsort(regrets, axis=None, kind="stable")[: np.isfinite(regrets).sum()]
-    kept = [picks] if sack.slack(picks).min() >= 0 else []
-    for size in CORES if len(order) else ():
-        for margin in (0.0, 1e-5):  # the second, if the solver's tolerance let a plan slip over
-            pool.check_deadline(deadline)
-            changed, items = np.divmod(order[:size], regrets.shape[1])
-            found = _best_changes(sack, picks, changed, items, margin)
-            if found is None:
-                break
-            if sack.slack(found).min() >= 0:
-                return min([found, *kept], key=sack.cost)
-        if kept or size >= len(order):
-            break
-    return kept[0] if kept else None
+    cases, items = _least(regrets, core)
+    (cost_unit, use_units), doubtful = sack.units(), list(dict.fromkeys(cases.tolist()))
+    buckets = use_units / (core if len(use_units) <= 2 else core / 10)
+    tolerance = ROUNDING * np.abs(sack.uses[np.arange(len(picks)), picks]).sum(axis=0)
+    # Each state is a whole plan, in which the cases yet to come stay as they are.
+    slacks, costs, trail = sack.slack(picks)[None], np.zeros(1), list[tuple[Ints, Ints]]()
+    least, best = (0.0, [picks]) if slacks.min() >= 0 else (np.inf, [])
+
+    def plan_of(state: int) -> Ints:
+        plan = picks.copy()
+        for case, (parents, taken) in reversed(list(zip(doubtful, trail, strict=False))):
+            plan[case], state = taken[state], parents[state]
+        return plan
+
+    for case in doubtful:
+        pool.check_deadline(deadline)
+        menu = np.r_[picks[case], items[cases == case]]
+        slacks = (slacks[:, None] - (sack.uses[case, menu] - sack.uses[case, menu[0]])).reshape(-1, len(use_units))
+        costs = (costs[:, None] + (sack.costs[case, menu] - sack.costs[case, menu[0]])).ravel()
+        within = np.where((slacks >= -tolerance).all(axis=1), costs, np.inf)
+        order = np.argsort(costs + np.maximum(-slacks, 0) @ (2 * dual.prices + 0.1 * cost_unit / use_units))
+        firsts = np.unique(np.round(slacks[order[: 8 * BEAM]] / buckets), axis=0, return_index=True)[1]
+        kept = np.r_[order[np.sort(firsts)[:BEAM]], within.argmin()]
+        slacks, costs = slacks[kept], costs[kept]
+        trail.append((kept // len(menu), menu[kept % len(menu)]))
+        if within.min() < least:
+            least, best = within.min(), [plan_of(-1)]
+    return [*best, plan_of(0)]
+
+
+def best_shares(sack: Knapsack, prices: Floats, picks: Ints, open_to: Flags) -> Floats | None:
+    """(cases, items): how far to move towards each item that is `open_to` it, if costs and uses were linear between."""
+    cases, items = _least(np.where(open_to, _regrets(sack, prices, picks), np.inf), CORES[1])
+    moved, shares = _solve_changes(sack, picks, cases, items), np.zeros(sack.costs.shape)
+    if moved is None:
+        return None
+    shares[cases, items] = moved
+    return shares
+
+
+def _regrets(sack: Knapsack, prices: Floats, picks: Ints) -> Floats:
+    regrets = sack.costs + sack.uses @ prices
+    regrets -= regrets.min(axis=1, keepdims=True)
+    regrets[np.arange(len(picks)), picks] = np.inf
+    return np.asarray(regrets)
+
+
+def _least(regrets: Floats, count: int) -> tuple[Ints, Ints]:
+    order = np.argsort(regrets, axis=None, kind="stable")[: min(count, int(np.isfinite(regrets).sum()))]
+    return order // regrets.shape[1], order % regrets.shape[1]
 
 
 def _round_mixture(sack: Knapsack, dual: Dual) -> tuple[Ints, Ints]:
@@ -116,40 +150,26 @@ def _round_mixture(sack: Knapsack, dual: Dual) -> tuple[Ints, Ints]:
     if not len(doubtful):
         return picks, doubtful
     cases, items = np.tile(doubtful, len(dual.plans) - 1), dual.plans[1:, doubtful].ravel()
-    costs, rows, most = _changes(sack, picks, cases, items)
-    found = linprog(costs, A_ub=rows, b_ub=most, bounds=(0, 1), method="highs-ds")
-    if found.x is None:
+    shares = _solve_changes(sack, picks, cases, items)
+    if shares is None:
         return picks, doubtful[: CORES[0]]
-    picks[cases[found.x > 0.5]] = items[found.x > 0.5]
-    return picks, np.unique(cases[np.abs(found.x - 0.5) < 0.5 - 1e-9])
+    picks[cases[shares > 0.5]] = items[shares > 0.5]
+    return picks, np.unique(cases[np.abs(shares - 0.5) < 0.5 - 1e-9])
 
 
-def _changes(sack: Knapsack, picks: Ints, cases: Ints, items: Ints) -> tuple[Floats, sparse.csr_array, Floats]:
-    """The cost of each change from `picks`, and rows that keep the limits and allow a case one change."""
+def _solve_changes(sack: Knapsack, picks: Ints, cases: Ints, items: Ints) -> Floats | None:
+    """The best share of each change from `picks` that keeps the limits, with one change in all for each case."""
+    if not len(cases):
+        return None
     (cost_unit, use_units), (distinct, places) = sack.units(), np.unique(cases, return_inverse=True)
-    use_units = use_units / 1e3  # so that the solver's tolerance is far below any real use
+    use_units = use_units / 1e5  # so that the solver's tolerance is far below any real use
     uses = (sack.uses[cases, items] - sack.uses[cases, picks[cases]]) / use_units
     once = sparse.csr_array((np.ones(len(cases)), (places, np.arange(len(cases)))))
-    costs = (sack.costs[cases, items] - sack.costs[cases, picks[cases]]) / cost_unit
-    rows = sparse.csr_array(sparse.vstack([sparse.csr_array(uses.T), once]))
-    return costs, rows, np.r_[sack.slack(picks) / use_units, np.ones(len(distinct))]
-
-
-def _best_changes(sack: Knapsack, picks: Ints, cases: Ints, items: Ints, margin: float) -> Ints | None:
-    costs, rows, most = _changes(sack, picks, cases, items)
-    most[: len(sack.limits)] -= margin
-    # One more variable, fixed at 1, carries what the limits already cost, so that the solver's gap is relative to that.
-    given_up = (sack.cost(picks) - sack.costs.min(axis=1).sum()) / sack.units()[0]
-    found = milp(
-        np.r_[costs, given_up],
-        constraints=LinearConstraint(sparse.hstack([rows, sparse.csr_array((len(most), 1))]), -np.inf, most),
-        integrality=1,
-        bounds=Bounds(np.r_[0 * costs, 1], 1),
-        # Counting nodes, not seconds, keeps a plan repeatable. For presolve, see `prudent.solvers.feasibility`.
-        options={"presolve": False, "node_limit": MAX_NODES, "mip_rel_gap": 1e-3},
+    found = linprog(
+        (sack.costs[cases, items] - sack.costs[cases, picks[cases]]) / cost_unit,
+        A_ub=sparse.vstack([sparse.csr_array(uses.T), once]),
+        b_ub=np.r_[sack.slack(picks) / use_units, np.ones(len(distinct))],
+        bounds=(0, 1),
+        method="highs-ds",
     )
-    if found.x is None:
-        return None
-    picks, taken = picks.copy(), found.x[:-1] > 0.5
-    picks[cases[taken]] = items[taken]
-    return picks
+    return None if found.x is None else np.asarray(found.x.clip(0, 1))

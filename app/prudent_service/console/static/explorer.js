@@ -5,6 +5,7 @@ import { DecisionCard } from "./decision.js";
 import { byId, html } from "./dom.js";
 import { figure } from "./numbers.js";
 import { readCurve } from "./plot.js";
+import { amountsOf } from "./problem.js";
 
 const POINTS = 201;
 const PAUSE_MILLISECONDS = 150;
@@ -15,10 +16,11 @@ export class Explorer {
   /** `request` is the body that gave `answer`. */
   constructor(model, request, answer, onError) {
     Object.assign(this, { request, answer, onError });
-    this.cards = Object.entries(model.problem.decisions).map(
+    this.cards = amountsOf(model).map(
       ([name, decision]) => new DecisionCard(name, decision, answer, (card) => this.preview(card)),
     );
     byId("plots").replaceChildren(...this.cards.map((card) => card.element));
+    byId("plots").parentElement.hidden = !this.cards.length;
     byId("trial").hidden = true;
     this.resizing = new ResizeObserver(() => this.cards.forEach((card) => card.draw()));
     this.resizing.observe(byId("plots"));
@@ -60,20 +62,22 @@ export class Explorer {
   async refresh(card) {
     const { signal } = this.asking;
     const decision = Object.fromEntries(this.cards.map(({ name, value }) => [name, value]));
+    const { choices } = this.answer;
     if (!card) for (const each of this.cards) each.current = false;
     const redraw = async (each) => {
       each.setCurve(
-        (await call("curve", { ...this.request, along: each.name, decision, points: POINTS }, signal)).points,
+        (await call("curve", { ...this.request, along: each.name, decision, choices, points: POINTS }, signal)).points,
       );
       each.current = true;
     };
     try {
       await Promise.all(this.cards.filter((each) => !each.current).map(redraw));
       if (card) {
-        const { model, covariates } = this.request;
-        const scored = await call("predict", { model, covariates, decision }, signal);
-        // The service knows the problem's limits exactly; only the curve knows this case's own.
-        const allowed = !scored.warnings.some(({ code }) => code === "infeasible_decision") && !forbids(card);
+        const { model, covariates, constraints } = this.request;
+        const scored = await call("predict", { model, covariates, decision, choices, constraints }, signal);
+        // The service knows the constraints exactly; only the curve knows this case's own bounds.
+        const broken = scored.warnings.some(({ code }) => code === "infeasible_decision");
+        const allowed = !broken && scored.outcome_constraints.every(({ met }) => met) && !forbids(card);
         this.tell("", scored.objective.value, scored.supported, allowed);
       }
     } catch (error) {

@@ -3,13 +3,14 @@
 import { Refusal } from "./api.js";
 import { byId, html } from "./dom.js";
 import { parse } from "./numbers.js";
+import { amountsOf } from "./problem.js";
 
 const UNKNOWN = "(not known)";
 
 export class CaseForm {
   constructor(model) {
     this.fields = model.covariates.map(covariateField);
-    this.bounds = Object.entries(model.problem.decisions).map(boundFields);
+    this.bounds = amountsOf(model).map(boundFields);
     byId("covariates").replaceChildren(...this.fields.map((field) => field.element));
     byId("bounds").replaceChildren(...this.bounds.map((bound) => bound.element));
     byId("constraints").value = "";

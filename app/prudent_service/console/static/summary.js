@@ -2,19 +2,31 @@
 
 import { byId, html } from "./dom.js";
 import { decimalsOf, figure, fixed } from "./numbers.js";
+import { amountsOf } from "./problem.js";
 
 const MANY = 4;
-const GRAVE = new Set(["outside_support", "worse_than_logged", "outcome_leak", "adjusted_to_outcome"]);
+const GRAVE = new Set([
+  "outside_support",
+  "worse_than_logged",
+  "outcome_leak",
+  "adjusted_to_outcome",
+  "effect_contradicted",
+  "outcome_constraint_broken",
+  "outcome_constraint_unmet",
+]);
 const TITLES = {
   adjusted_to_outcome: "These records cannot show the effect.",
   at_support_limit: "Limited by the history.",
   constant_decision: "No evidence.",
   determined_decision: "No evidence.",
+  effect_contradicted: "The history contradicts what is known.",
   few_rows: "Little history.",
   gain_unproven: "No proven gain.",
   kept_usual: "Kept as usual.",
   missing_value: "A value is missing.",
   no_benefit: "No clear effect.",
+  outcome_constraint_broken: "A limit failed its test.",
+  outcome_constraint_unmet: "A limit is not met.",
   outcome_leak: "The model may be misled.",
   outside_history: "An unusual case.",
   outside_support: "Not backed by the history.",
@@ -25,6 +37,7 @@ const TITLES = {
 export function showSummary(model, answer) {
   const [left, right] = [decisions(model, answer), consequences(answer)];
   (Object.keys(answer.decision).length > MANY ? right : left).append(outcomes(answer));
+  if (answer.outcome_constraints.length) right.append(standings(answer));
   byId("summary").replaceChildren(left, right);
   byId("warnings").replaceChildren(...warnings(answer.warnings));
 }
@@ -34,10 +47,12 @@ export function showFacts({ problem, evaluation, ...model }) {
   const facts = [
     [sense === "maximize" ? "Maximizes" : "Minimizes", html("code", {}, problem[sense].trim())],
     problem.constraints.length > 0 && ["Constraints", html("code", {}, problem.constraints.join("\n"))],
+    problem.effects && ["Declared", effectsInWords(problem.effects)],
     ["History", `${fixed(model.rows, 0)} rows; learner ${model.learner}`],
     ["Gain a case", evaluation ? gainInWords(evaluation) : "Not evaluated"],
     ["Verdict", verdictInWords(evaluation)],
     evaluation?.robustness > 0 && ["Robustness", robustnessInWords(evaluation)],
+    ...(evaluation?.outcome_constraints ?? []).map((check) => ["On held-out rows", checkInWords(check)]),
     ["Assumes", "The covariates hold everything that drove both the past decisions and their outcomes."],
     model.warnings.length > 0 && ["From training", html("ul", { class: "notes" }, warnings(model.warnings))],
   ];
@@ -47,7 +62,17 @@ export function showFacts({ problem, evaluation, ...model }) {
 }
 
 function decisions(model, answer) {
-  const rows = Object.entries(model.problem.decisions).map(([name, decision]) => {
+  const labels = Object.entries(answer.choices).map(([name, label]) =>
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, name),
+      html("td", { class: "chosen" }, label),
+      html("td", {}, answer.usual.choices[name]),
+      html("td", {}, label === answer.usual.choices[name] ? "same" : "switch"),
+    ),
+  );
+  const rows = amountsOf(model).map(([name, decision]) => {
     const decimals = decimalsOf(decision);
     const [chosen, usual] = [answer.decision[name], answer.usual.decision[name]].map((value) =>
       Number(value.toFixed(decimals)),
@@ -70,7 +95,7 @@ function decisions(model, answer) {
     "div",
     {},
     html("h2", {}, "Prescription ", html("span", { class: "quiet" }, "beside what was usually done in such a case")),
-    html("table", { class: rows.length > MANY ? "many" : "" }, html("thead", {}, head), html("tbody", {}, rows)),
+    html("table", { class: rows.length > MANY ? "many" : "" }, html("thead", {}, head), html("tbody", {}, labels, rows)),
   );
 }
 
@@ -114,6 +139,19 @@ function outcomes({ predicted_outcomes }) {
   );
 }
 
+function standings({ outcome_constraints }) {
+  const notes = outcome_constraints.map(({ constraint, value, low, high, met }) =>
+    html(
+      "li",
+      { class: met ? "note good" : "note bad" },
+      html("strong", {}, met ? "Met: " : "Not met: "),
+      html("code", {}, constraint),
+      `. It is ${figure(value)} (90% interval ${figure(low)} to ${figure(high)}).`,
+    ),
+  );
+  return html("ul", { id: "outcome-constraints", class: "notes" }, notes);
+}
+
 /** One note for each kind of warning, the grave ones first. Several of a kind fold into a list. */
 function warnings(notices) {
   const codes = [...new Set(notices.map((notice) => notice.code))].sort((a, b) => GRAVE.has(b) - GRAVE.has(a));
@@ -134,6 +172,17 @@ function warnings(notices) {
 function gainInWords({ improvement: { estimate, low, high }, rows }) {
   const interval = `90% interval ${figure(low)} to ${figure(high)}`;
   return `${figure(estimate)} (${interval}) on ${fixed(rows, 0)} held-out rows.`;
+}
+
+function effectsInWords(effects) {
+  return Object.entries(effects)
+    .flatMap(([outcome, words]) => Object.entries(words).map(([name, word]) => `${outcome} ${word} with ${name}`))
+    .join("; ");
+}
+
+function checkInWords({ constraint, met_share, held_share }) {
+  const held = held_share === null ? "" : `, and holds for ${fixed(100 * held_share, 0)}% of those`;
+  return `${constraint} is marked met for ${fixed(100 * met_share, 0)}% of the cases${held}.`;
 }
 
 function verdictInWords(evaluation) {
