@@ -19,6 +19,7 @@ from typing_extensions import TypeAliasType, TypedDict
 MAX_BODY_BYTES = 10_000_000
 MAX_CASES = 10_000
 MAX_CONSTRAINTS = 200
+MAX_TOTALS = 10
 
 STRICT = ConfigDict(strict=True, extra="forbid")
 
@@ -52,10 +53,17 @@ RecordedOutcomes = TypeAliasType(
 TakenDecision = TypeAliasType(
     "TakenDecision", Annotated[dict[str, FiniteFloat], Field(description="What was really done, where it differed.")]
 )
+TakenChoices = TypeAliasType(
+    "TakenChoices", Annotated[dict[str, str], Field(description="What was really chosen, where it differed.")]
+)
+Choices = TypeAliasType("Choices", Annotated[dict[str, str], Field(description="A label for each choice.")])
 DecisionName = TypeAliasType("DecisionName", Annotated[str, Field(description="The name of a decision.")])
 Constraints = Annotated[
     list[str] | None,
-    Field(max_length=MAX_CONSTRAINTS, description="Linear in the decisions, and added to the problem's own."),
+    Field(
+        max_length=MAX_CONSTRAINTS,
+        description="Added to the problem's own: linear in the decisions, or on the mean(...) or chance(...) of outcomes.",
+    ),
 ]
 
 
@@ -108,11 +116,19 @@ class BatchRequest(ModelRequest):
     )
 
 
+class PlanRequest(BatchRequest):
+    """Cases that share totals."""
+
+    totals: list[str] = Field(min_length=1, max_length=MAX_TOTALS, description="Such as `sum(spend) <= 300`.")
+
+
 class PredictRequest(ModelRequest):
     """A case, and a decision to score for it."""
 
     covariates: Covariates
     decision: Decision
+    choices: Choices | None = None
+    constraints: Constraints = None
 
 
 class CurveRequest(Limited, ModelRequest):
@@ -121,6 +137,7 @@ class CurveRequest(Limited, ModelRequest):
     along: DecisionName
     decision: Decision | None = None
     points: int = Field(default=41, ge=2, le=501, description="41 if absent.")
+    choices: Choices | None = None
 
 
 class OutcomeRequest(Body):
@@ -129,6 +146,7 @@ class OutcomeRequest(Body):
     id: str = Field(description="The `id` of its reply.")
     outcomes: RecordedOutcomes
     decision: TakenDecision | None = None
+    choices: TakenChoices | None = None
     revision: int = Field(default=0, ge=0, le=2**53, description="A lower one never replaces a higher. 0 if absent.")
 
 
