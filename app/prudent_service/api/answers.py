@@ -48,7 +48,7 @@ class Job:
         if isinstance(result, Enrolled):
             self.cases.append(result.row._replace(id=answer_id))
             extra = {"trial": result.assignment} if result.assignment else {}
-            result, stored = result.answer, result.answered_by
+            stored, result = result.answered_by, result.answer
         head = orjson.dumps({"id": answer_id, "model": {"name": stored.name, "version": stored.version}, **extra})
         reply = b"%b,%b" % (head[:-1], orjson.dumps(result, option=orjson.OPT_SERIALIZE_NUMPY)[1:])
         if self.auditing:

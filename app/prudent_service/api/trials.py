@@ -45,7 +45,7 @@ async def enrolment_for(worker: Worker, reference: str, asked: Loaded, deadline:
             control = await worker.cache.get(trial.control, deadline) if trial.control else None
     else:
         trial, treatment, control = None, asked, None
-    arms = Arms(treatment.policy, control and control.policy, trial.widths if trial else {})
+    arms = Arms(treatment.policy, control.policy if control else None, trial.widths if trial else {})
     return Enrolment(trial, arms, treatment.stored, (control or treatment).stored)
 
 
@@ -122,7 +122,7 @@ def _read_outcome(given: object) -> Outcome | PrudentError:
 
 
 def _outcome(asked: OutcomeRequest) -> Outcome:
-    return Outcome(asked.id, asked.outcomes, asked.decision, asked.revision)
+    return Outcome(asked.id, asked.outcomes, asked.decision, asked.revision, asked.choices)
 
 
 def _json(content: object) -> Response:

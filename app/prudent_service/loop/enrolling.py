@@ -41,7 +41,7 @@ class Enrolment:
             answer = policy.prescribe(
                 case.covariates, bounds=case.bounds, constraints=case.constraints, deadline=deadline
             )
-            row = case_row("", self.treatment, policy, case.covariates, answer.decision)
+            row = case_row("", self.treatment, policy, case.covariates, answer.decision | answer.choices)
             return Enrolled(answer, self.treatment, None, row._replace(unit=unit))
         design, key, running = (
             Design(trial.share, trial.explore),
@@ -53,7 +53,8 @@ class Enrolment:
         seed = random_key(trial.salt, json.dumps([unit, case.covariates], sort_keys=True))
         answer, baseline, density = self.arms.answer(case, arm, seed, deadline)
         probability = design.probability(arm) if running else 1.0
-        row = case_row("", self.treatment, policy, case.covariates, answer.decision)._replace(unit=unit)
+        row = case_row("", self.treatment, policy, case.covariates, answer.decision | answer.choices)
+        row = row._replace(unit=unit)
         if running:
             row = row._replace(
                 trial_id=trial.id, unit_key=key, arm=arm, probability=probability, density=density, baseline=baseline
@@ -63,7 +64,7 @@ class Enrolment:
 
 
 def case_row(
-    case_id: str, stored: Version, policy: Policy, covariates: Mapping[str, Any], decision: Mapping[str, float]
+    case_id: str, stored: Version, policy: Policy, covariates: Mapping[str, Any], decision: Mapping[str, Any]
 ) -> StoredCase:
     texts = (orjson.dumps(each).decode() for each in (*plain_case(policy, covariates), decision))
     return StoredCase(case_id, datetime.now(UTC), stored.name, stored.version, next(texts), next(texts), next(texts))

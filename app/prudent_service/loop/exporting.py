@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from typing import Any
 
@@ -22,7 +22,7 @@ from prudent.training.randomised import TRIAL_COLUMNS
 from prudent_service.registry.cases import PAGE_ROWS, StoredCase, completed_pages
 from prudent_service.registry.database import Database
 
-Row = list[Any]
+Row = Sequence[Any]
 
 
 class HistoryTable:
@@ -30,6 +30,7 @@ class HistoryTable:
 
     def __init__(self, problem: Problem, schema: list[dict[str, Any]]) -> None:
         self._problem, self._schema = problem, schema
+        self._chosen = [choice.name for choice in problem.choices]
         self._own = list(dict.fromkeys((*problem.covariates, *problem._column_names)))
         for name in TRIAL_COLUMNS:
             if locate(self._own, name) is not None:
@@ -46,7 +47,7 @@ class HistoryTable:
         if TRIAL_COLUMNS[0] in headers_of(table):
             raise DataError("That table already holds recorded cases, which would count twice. Give the first history.")
         history = read_history(problem, table, self._schema)
-        columns = {name: cells_of(history.covariates[name]) for name in problem.covariates}
+        columns = {name: cells_of(history.covariates[name]) for name in (*problem.covariates, *self._chosen)}
         columns |= zip(problem.decision_names, history.decisions.T.tolist(), strict=True)
         columns |= zip(problem.outcomes, history.outcomes.T.tolist(), strict=True)
         if problem.group and problem.group not in columns:
@@ -72,7 +73,7 @@ class HistoryTable:
         """None if another version answered it, with other decisions or outcomes."""
         problem, cells = self._problem, orjson.loads(case.covariates)
         cells |= orjson.loads(case.taken or case.advised) | orjson.loads(case.outcomes or "")
-        if not cells.keys() >= {*problem.decision_names, *problem.outcomes}:
+        if not cells.keys() >= {*problem.decision_names, *self._chosen, *problem.outcomes}:
             return None
         for name in self._dates:
             if isinstance(cells.get(name), str) and cells[name][:4].isdigit():

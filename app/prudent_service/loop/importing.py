@@ -45,13 +45,21 @@ def records_of(batch: CaseBatch, decimal: str | None) -> list[tuple[str, Callabl
                     found[name] = float(value)
         return found
 
+    def labels(problem: Problem, cells: list[str]) -> dict[str, str]:
+        """In any case, as in a history. An unknown label is passed on, to be refused."""
+        found = {}
+        for choice in problem.choices:
+            if (place := place_of(choice.name)) is not None and (cell := cells[place]).strip():
+                found[choice.name] = next((label for label in choice.labels if fold(label) == fold(cell)), cell)
+        return found
+
     def read(case_id: str, cells: list[str], problem: Problem) -> Outcome:
         own = "revision" not in (*problem.outcomes, *problem.decision_names)
         revision = numbers(problem, cells, ("revision",) * own).get("revision", 0.0)
         if not (revision.is_integer() and 0 <= revision <= 2**53):
             raise InputError("'revision' must be a whole number of at least 0.", field="revision")
         outcomes, decision = (numbers(problem, cells, names) for names in (problem.outcomes, problem.decision_names))
-        return Outcome(case_id, outcomes, decision, int(revision))
+        return Outcome(case_id, outcomes, decision, int(revision), labels(problem, cells))
 
     ids = [cells[batch.places["id"]].strip() for cells in batch.cells]
     return [

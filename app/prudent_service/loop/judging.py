@@ -9,15 +9,17 @@ import numpy as np
 import orjson
 
 from prudent.problem import Problem
+from prudent.problem.choice import indicators
 from prudent.problem.cost.shape import Cost
 from prudent.results import Notice
 from prudent.runtime.arrays import Floats
 from prudent.training.randomised import MAX_DEPARTED
 from prudent.trials.assignment import ARMS, Design
 from prudent.trials.comparison import WORSE, Cases, compare
+from prudent.trials.limits import check_limit, excesses, is_checkable
 from prudent.trials.objective import PER_CASE, UNCHECKED, stands_in
 from prudent_service.errors import NotFoundError
-from prudent_service.registry.cases import completed_pages, time_of, trial_pages
+from prudent_service.registry.cases import StoredCase, completed_pages, time_of, trial_pages
 from prudent_service.registry.database import Database
 from prudent_service.registry.trials import Trial, end_trial, read_trials
 
@@ -42,9 +44,11 @@ def trial_verdict(database: Database, name: str, version: int) -> tuple[Trial, s
 
 def report_on(database: Database, trial: Trial) -> dict[str, Any]:
     cases, ids, departures = _read_cases(database, trial)
-    cost = Cost.of(Problem.from_dict(trial.problem))
+    cost = Cost.of(problem := Problem.from_dict(trial.problem))
     judged = cost.observable or stands_in(cost, _first_outcomes(database, trial, cost))
-    found = compare(cases, Design(trial.share, trial.explore), [] if judged else [UNCHECKED])
+    broken = _broken_limits(database, trial, problem)
+    found = compare(cases, Design(trial.share, trial.explore), broken if judged else [*broken, UNCHECKED])
+    found.warnings.extend(broken)
     if not cost.observable:
         found.warnings.append(PER_CASE)
     if departures > MAX_DEPARTED * (recorded := sum(each.outcomes for each in found.arms.values())):
@@ -61,6 +65,22 @@ def report_on(database: Database, trial: Trial) -> dict[str, Any]:
     return trial.summary() | asdict(found) | {"path": path}
 
 
+def _broken_limits(database: Database, trial: Trial, problem: Problem) -> list[Notice]:
+    limits, units, found = list(filter(is_checkable, problem._limits)), [], []
+    for page in completed_pages(database, trial_id=trial.id, arm="treatment") if limits else ():
+        rows = [_values_of(problem, case) for case in page]
+        columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        units.append(np.array([case.unit_key for case in page]))
+        found.append([excesses(limit, columns) for limit in limits])
+    by_limit = zip(limits, np.hstack(found), strict=True) if found else ()
+    return [notice for limit, excess in by_limit for notice in check_limit(limit, np.concatenate(units), excess)]
+
+
+def _values_of(problem: Problem, case: StoredCase) -> dict[str, Any]:
+    values = orjson.loads(case.numbers) | orjson.loads(case.taken or case.advised) | orjson.loads(case.outcomes or "")
+    return dict(values | indicators(problem.choices, values))
+
+
 def _first_outcomes(database: Database, trial: Trial, cost: Cost) -> Floats:
     page = next(completed_pages(database, trial_id=trial.id), [])
     return np.array([[orjson.loads(case.outcomes or "")[name] for name in cost.outcomes] for case in page])
@@ -68,7 +88,7 @@ def _first_outcomes(database: Database, trial: Trial, cost: Cost) -> Floats:
 
 def _read_cases(database: Database, trial: Trial) -> tuple[Cases, Any, int]:
     """As arrays: a million rows take 44 MB. Of each id, only the time at its start is kept. Last, the departures."""
-    kinds, places = ("S12", np.int64, np.int64, np.float64, np.float64), {name: k for k, name in enumerate(ARMS)}
+    kinds, places = ("S12", "i8", "i8", "f8", "f8"), {name: k for k, name in enumerate(ARMS)}
     parts = [[np.empty(0, kind) for kind in kinds]]
     departures = 0
     for page in trial_pages(database, trial.id):

@@ -11,7 +11,9 @@ import numpy as np
 import orjson
 
 from prudent.errors import InputError, PrudentError, suggest
+from prudent.prescribing.choosing import arm_named
 from prudent.problem import Problem
+from prudent.problem.choice import indicators
 from prudent.problem.cost.shape import Cost
 from prudent_service.errors import DatabaseError, NotFoundError
 from prudent_service.loop.enrolling import case_row
@@ -31,12 +33,13 @@ Numbers = Mapping[str, float]
 
 
 class Outcome(NamedTuple):
-    """`decision` holds those decisions that were not as advised. A lower `revision` never replaces a higher."""
+    """`decision` and `choices` hold those that were not as advised. A lower `revision` never replaces a higher."""
 
     id: str
     outcomes: Numbers
     decision: Numbers | None = None
     revision: int = 0
+    choices: Mapping[str, str] | None = None
 
 
 class Recorder:
@@ -72,7 +75,7 @@ class Recorder:
             try:
                 case = answer if isinstance(answer, StoredCase) else self._adopt(answer)
                 problem, cost = self._problem(case.name, case.version, case.trial_id)
-                completed = _completed(case, read(problem), cost)
+                completed = _completed(case, read(problem), problem, cost)
             except DatabaseError:
                 raise
             except PrudentError as error:
@@ -89,8 +92,9 @@ class Recorder:
 
     def _adopt(self, record: AuditRecord) -> StoredCase:
         stored = self._catalog().find(f"{record.name}@{record.version}")
-        covariates, decision = orjson.loads(record.request)["covariates"], orjson.loads(record.reply)["decision"]
-        row = case_row(record.id, stored, self._policy(stored), covariates, decision)
+        covariates, reply = orjson.loads(record.request)["covariates"], orjson.loads(record.reply)
+        advised = reply["decision"] | reply.get("choices", {})
+        row = case_row(record.id, stored, self._policy(stored), covariates, advised)
         return row._replace(created_at=record.created_at)
 
     def _read_problem(self, name: str, version: int, trial_id: str | None) -> tuple[Problem, Cost]:
@@ -106,15 +110,20 @@ def _as(outcome: Outcome) -> Callable[[Problem], Outcome]:
     return lambda _: outcome
 
 
-def _completed(case: StoredCase, given: Outcome, cost: Cost) -> StoredCase:
+def _completed(case: StoredCase, given: Outcome, problem: Problem, cost: Cost) -> StoredCase:
     _check_names("outcomes", given.outcomes, cost.outcomes, "outcome")
+    chosen = {choice.name for choice in problem.choices}
+    for name in chosen.intersection(given.decision or {}):
+        raise InputError(f"'{name}' is a choice. Give its label under 'choices'.", field=f"decision.{name}")
     _check_names("decision", given.decision or {}, cost.decisions, "decision")
     for name in cost.outcomes:
         if name not in given.outcomes:
             message = f"'outcomes' lacks '{name}'. Send a case's outcomes together, once all are known."
             raise InputError(message, code="missing_outcome", field=f"outcomes.{name}")
     advised, numbers = orjson.loads(case.advised), orjson.loads(case.numbers)
-    taken = advised | {name: float(value) for name, value in (given.decision or {}).items()}
+    taken = advised | {name: float(value) for name, value in (given.decision or {}).items()} | dict(given.choices or {})
+    arm_named(problem, given.choices or {}, {name: advised[name] for name in chosen})  # which refuses a wrong label
+    numbers |= indicators(problem.choices, taken)
     parts = ((taken, cost.decisions), (given.outcomes, cost.outcomes), (numbers, cost.covariates))
     value = float(cost.of_rows(*(np.array([[values[name] for name in names]], float) for values, names in parts))[0])
     defined = abs(value) <= MAX_MAGNITUDE**2
@@ -126,7 +135,8 @@ def _completed(case: StoredCase, given: Outcome, cost: Cost) -> StoredCase:
             field="outcomes",
         )
     # A table rounds to 12 digits, and that is no departure.
-    followed = all(math.isclose(taken[name], advised[name], rel_tol=1e-9) for name in advised)
+    followed = all(math.isclose(taken[name], advised[name], rel_tol=1e-9) for name in cost.decisions)
+    followed &= all(taken[name] == advised[name] for name in chosen)
     return case._replace(
         revision=given.revision,
         outcomes=orjson.dumps({name: float(given.outcomes[name]) for name in cost.outcomes}).decode(),

@@ -32,8 +32,9 @@ def start_trial(
             f"{stored} cannot be its own control. Name the new version, as {stored.name}@N.", field="against"
         )
     policy = load_policy(database, stored, check=True)
-    check_arms(Arms(policy, control and load_policy(database, control, check=True), widths))
-    names, stuck = policy.problem.decision_names, [name for name in unguided(policy) if name not in widths]
+    check_arms(Arms(policy, load_policy(database, control, check=True) if control else None, widths))
+    names = [each.name for each in policy.problem.decisions] + [each.name for each in policy.problem.choices]
+    stuck = [name for name in unguided(policy) if name in names and name not in widths]
     if all(name in stuck or widths.get(name) == 0 for name in names):
         if explore:
             raise InputError(

@@ -13,6 +13,7 @@ from prudent_service.registry.database import Database
 from prudent_service.registry.tables import audit_records, cases
 
 PAGE_ROWS = 5000
+PRESCRIBING_ROUTES = ("/prescribe", "/prescribe/batch", "/plan")
 OUTCOME_COLUMNS: tuple[str, ...] = ("recorded_at", "revision", "outcomes", "taken", "cost")
 
 
@@ -24,8 +25,8 @@ class StoredCase(NamedTuple):
     name: str
     version: int  # whose problem the case is in: in a trial, the treatment
     covariates: str
-    numbers: str  # the covariates that the cost names, as they were read
-    advised: str
+    numbers: str  # the covariates that formulas name, as they were read
+    advised: str  # amounts and labels together
     unit: str | None = None
     trial_id: str | None = None
     unit_key: int | None = None
@@ -59,7 +60,7 @@ def find_answers(database: Database, ids: Collection[str]) -> dict[str, StoredCa
         rows = connection.execute(cases.select().where(cases.c.id.in_(wanted)))
         found: dict[str, StoredCase | AuditRecord] = {row.id: StoredCase(*row) for row in rows}
         if others := wanted - found.keys():
-            audited = audit_records.c.id.in_(others) & audit_records.c.route.startswith("/prescribe")
+            audited = audit_records.c.id.in_(others) & audit_records.c.route.in_(PRESCRIBING_ROUTES)
             found |= {row.id: AuditRecord(*row) for row in connection.execute(audit_records.select().where(audited))}
     return found
 
@@ -115,7 +116,7 @@ def completed_pages(database: Database, **having: str) -> Iterator[list[StoredCa
         yield [StoredCase(*row) for row in page]
 
 
-def _pages(database: Database, query: sa.Select[Any]) -> Iterator[Sequence[Any]]:
+def _pages(database: Database, query: sa.Select[*tuple[Any, ...]]) -> Iterator[Sequence[Any]]:
     after = ""
     while True:
         with database.read() as connection:

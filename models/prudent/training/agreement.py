@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from prudent.encoding.sample import Sample
-from prudent.learners.additive.model import AdditiveModel, covariate_rows, main_directions
+from prudent.learners.additive.model import MAX_PAIRED_DECISIONS, AdditiveModel, covariate_rows, main_directions
 from prudent.learners.committee.regression import Family
 from prudent.runtime.arrays import Flags, Floats, Ints
 from prudent.scoring.member import IDENTITY
@@ -35,7 +35,8 @@ def check_agreement(found: Survey, randomised: Flags, weights: Floats, units: In
     sample, p = found.sample, len(found.decisions)
     u = (sample.frame.own(sample.z) - sample.frame.center) / sample.frame.scale
     u = u.clip(*np.quantile(u, [0.001, 0.999], axis=0))
-    curve = np.hstack([u**power for power in range(1, 4 if p <= 3 else 3)])
+    pairs = [u[:, [i]] * u[:, [j]] for i in range(p) for j in range(i) if p <= MAX_PAIRED_DECISIONS]
+    curve = np.hstack([*(u**power for power in range(1, 4 if p <= 3 else 3)), *pairs])
     y = np.column_stack([each.values for each in found.outcomes])
     left, weights = np.hstack([curve, y]), weights.astype(np.float64)
     for rows in map(np.flatnonzero, (randomised, ~randomised)):

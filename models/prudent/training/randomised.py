@@ -10,7 +10,9 @@ import pandas as pd
 
 from prudent.encoding.encoder import Encoder
 from prudent.encoding.layout import Layout
+from prudent.encoding.sample import Sample
 from prudent.errors import DataError
+from prudent.problem.choice import NO_AMOUNT
 from prudent.problem.definition import Problem
 from prudent.results import Notice
 from prudent.runtime.arrays import Flags, Floats, Ints
@@ -86,7 +88,7 @@ def read_trials(problem: Problem, table: pd.DataFrame) -> Trials | None:
         (DENSITY, densities <= 0, "above 0"),
     ):
         if wrong.any():
-            raise DataError(f"'{name}' must be {rule}, and is not in row {table.index[wrong.argmax()]}.", field=name)
+            raise DataError(f"'{name}' must be {rule}, and is not in row {table.index[wrong][0]}.", field=name)
     assigned = ~np.isnan(probabilities)
     return Trials(
         assigned,
@@ -138,14 +140,15 @@ def _check(problem: Problem, table: pd.DataFrame, history: History, trials: Tria
     encoder, rng = Encoder.fit(problem, history.covariates), stream(seed, Stream.SURVEY)
     sample = encode_history(problem, encoder, history)
     check_learnable(problem, sample, table.index[history.source_rows])
+    sample, layout, names = _with_choices_as_decisions(problem, encoder, sample)
     parts = [rng.permutation(np.flatnonzero(trials.followed == each))[: MAX_ROWS // 2] for each in (False, True)]
     rows = np.sort(np.concatenate(parts))
-    surveyed, trials = survey(sample.take(rows), Layout.of(encoder), seed, Threads()), trials.take(rows)
+    surveyed, trials = survey(sample.take(rows), layout, seed, Threads()), trials.take(rows)
     found = check_agreement(
         surveyed, trials.followed, np.where(trials.followed, trials.even_weights(), 1), trials.units
     )
     if found.unvaried is not None:
-        name = problem.decision_names[found.unvaried]
+        name = names[found.unvaried]
         message = f"{these} are used alone: '{name}' hardly varied in {those}, which cannot show its effect."
         return False, Notice("old_rows_unchecked", name, message)
     if found.disputed is not None:
@@ -158,3 +161,17 @@ def _check(problem: Problem, table: pd.DataFrame, history: History, trials: Tria
     if not found.telling:
         return True, Notice("trial_inconclusive", None, inconclusive)
     return True, Notice("history_confirmed", None, f"{these} agree with {those}, so all are used.")
+
+
+def _with_choices_as_decisions(problem: Problem, encoder: Encoder, sample: Sample) -> tuple[Sample, Layout, list[str]]:
+    """The encoder takes a choice as a covariate. Here it is a flag for each label but the first. Last, the names."""
+    if not problem.choices:
+        return sample, Layout.of(encoder), list(problem.decision_names)
+    count = len(problem.covariates)
+    blind = Encoder(encoder.covariates[:count], encoder.in_formulas, [], {})
+    columns = [(name, z) for name, z in zip(problem.decision_names, sample.z.T, strict=True) if name != NO_AMOUNT.name]
+    for choice, codes in zip(problem.choices, sample.plain.T[count:], strict=True):
+        columns += [(choice.name, 1.0 * (codes == code)) for code in range(1, len(choice.labels))]
+    x, plain = np.ascontiguousarray(sample.x[:, : blind.width]), np.ascontiguousarray(sample.plain[:, :count])
+    z = np.column_stack([values for _, values in columns])
+    return Sample.of(x, plain, z, sample.y, sample.numbers, sample.named), Layout.of(blind), [n for n, _ in columns]

@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from prudent.errors import InputError, suggest
+from prudent.errors import InfeasibleError, InputError, suggest
 from prudent.policy import Policy
-from prudent.prescribing.deciding import Decided, Situation, is_supported, tidy
+from prudent.prescribing.choosing import Options
+from prudent.prescribing.deciding import Decided, Situation, tidy
+from prudent.problem import Problem
 from prudent.results import Case, Notice, Prescription
 from prudent.runtime.arrays import Flags, Floats
 from prudent.scoring.surface import score
 from prudent.solvers.feasibility import find_point
-from prudent.solvers.region import Region, contains, intersect
+from prudent.solvers.region import Region, contains, intersect, nearest_allowed
 from prudent.trials.assignment import Arm
-from prudent.trials.exploration import draw_near
+from prudent.trials.exploration import Draw, draw_near
 
 # Without a width, exploration goes this many times the mean distance of past decisions from the usual one.
 SPREADS = 2.0
+LINE_POINTS = 65  # tried between the usual decision and the best, for the first that meets the limits on outcomes
 # After these warnings, the history does not say how far it is safe to go.
 UNGUIDED = ("constant_decision", "determined_decision", "adjusted_to_outcome")
 
@@ -56,20 +61,29 @@ class Arms:
     def _explore(
         self, case: Case, prescribed: Prescription, rng: np.random.Generator, deadline: float | None
     ) -> tuple[Prescription, float | None]:
-        policy, names = self.treatment, self.treatment.problem.decision_names
-        situation, notices = policy._situation(case.covariates, case.bounds, case.constraints, deadline)
-        center, given = _point(policy, prescribed), np.isin(names, list(self.widths))
-        widths = SPREADS * situation.propensity.spread * ~np.isin(names, unguided(policy))
+        """Evenly among the choices that have an allowed decision, and then near the best amounts for those."""
+        policy, drawn = self.treatment, list[tuple[Situation, Draw]]()
+        options, notices = policy._options(case.covariates, case.bounds, case.constraints, deadline)
+        for situation in _allowed(options):
+            changed = [name for name, label in situation.choices.items() if label != prescribed.choices[name]]
+            given = [self.widths.get(name) for name in changed]
+            if 0 in given or (changed and not situation.tried and None in given):
+                continue
+            with suppress(InfeasibleError):
+                center = policy._decider.decide(situation, deadline).z if changed else _point(policy, prescribed)
+                drawn += [(situation, found)] if (found := self._draw(situation, center, rng)) else []
+        if all(not draw.varies and situation.choices == prescribed.choices for situation, draw in drawn):
+            return replace(prescribed, warnings=[*prescribed.warnings, _NOT_EXPLORED]), None
+        situation, draw = drawn[rng.integers(len(drawn))]
+        return _scored(policy, options, situation, draw.z, notices), draw.density / len(drawn)
+
+    def _draw(self, situation: Situation, center: Floats, rng: np.random.Generator) -> Draw | None:
+        names = self.treatment._decider.problem.decision_names
+        given = np.isin(names, list(self.widths))
+        widths = SPREADS * situation.propensity.spread * ~np.isin(names, unguided(self.treatment))
         widths[given] = [self.widths[name] for name in names if name in self.widths]
         region = intersect(situation.allowed, _support(situation, given | (widths == 0)))
-
-        def permits(points: Floats) -> Flags:
-            return _permitted(situation, region, points)
-
-        drawn = draw_near(center, widths, region, permits, rng)
-        if drawn is None:
-            return replace(prescribed, warnings=[*prescribed.warnings, _NOT_EXPLORED]), None
-        return _scored(policy, situation, drawn.z, notices), drawn.density
+        return draw_near(center, widths, region, partial(_permitted, situation, region), rng)
 
 
 def unguided(policy: Policy) -> list[str]:
@@ -79,11 +93,11 @@ def unguided(policy: Policy) -> list[str]:
 
 def check_arms(arms: Arms) -> None:
     problem = arms.treatment.problem
+    steps = {each.name: each.step or 0.0 for each in problem.decisions} | {each.name: 0.0 for each in problem.choices}
     for name, width in arms.widths.items():
-        if name not in problem.decision_names:
-            message = f"Unknown decision '{name:.80}' in --width.{suggest(name, problem.decision_names)}"
+        if (step := steps.get(name)) is None:
+            message = f"Unknown decision '{name:.80}' in --width.{suggest(name, steps)}"
             raise InputError(message, code="unknown_decision", field="width")
-        step = problem.decisions[problem.decision_names.index(name)].step or 0.0
         if not 0 <= width < np.inf or 0 < width < step:
             least = f"0, or at least its step of {step:g}" if step else "a finite number of at least 0"
             raise InputError(f"The width of '{name}' must be {least}.", field="width")
@@ -92,16 +106,30 @@ def check_arms(arms: Arms) -> None:
         for part, same in (
             ("objective", other.cost == problem.cost),
             ("decisions", set(other.decision_names) == set(problem.decision_names)),
+            ("choices", _labels(other) == _labels(problem)),
             ("outcomes", set(other.outcomes) == set(problem.outcomes)),
         ):
             if not same:
                 raise InputError(f"The two models differ in their {part}, so cannot be compared.", field="against")
 
 
+def _labels(problem: Problem) -> set[tuple[str, str]]:
+    return {(choice.name, label) for choice in problem.choices for label in choice.labels}
+
+
+def _allowed(options: Options) -> list[Situation]:
+    """The case under each set of choices that no constraint rules out, the most usual first."""
+    order = np.argsort(np.negative(options.shares), kind="stable").tolist()
+    return [options.situations[place] for place in order if place not in options.refusals]
+
+
 def _permitted(situation: Situation, region: Region, points: Floats) -> Flags:
-    """The one place where a candidate for exploration is checked."""
+    """The one place where a decision that no solver chose is checked."""
     permitted = np.array([contains(region, z) for z in points])
-    permitted[permitted] = np.isfinite(score(situation.surface, points[permitted], False)).all(axis=1)
+    if permitted.any():
+        permitted[permitted] = np.isfinite(score(situation.surface, points[permitted], False)).all(axis=1)
+    if situation.limits and permitted.any():
+        permitted[permitted] = situation.limits.excess(points[permitted]) <= 0
     return permitted
 
 
@@ -120,16 +148,30 @@ def _support(situation: Situation, waived: Flags) -> Region:
 
 
 def _usual(policy: Policy, case: Case, prescribed: Prescription, deadline: float | None) -> Prescription:
-    """As near to the usual decision as the bounds and constraints allow."""
-    situation, notices = policy._situation(case.covariates, case.bounds, case.constraints, deadline)
-    usual = np.array([prescribed.usual.decision[name] for name in policy.problem.decision_names])
-    z = usual if contains(situation.allowed, usual) else find_point(situation.allowed, usual, deadline)
-    return _scored(policy, situation, _point(policy, prescribed) if z is None else z, notices)
+    """As near to the usual decision as the constraints allow. Those on outcomes count too, since a halted trial gives
+    everyone the control.
+    """
+    options, notices = policy._options(case.covariates, case.bounds, case.constraints, deadline)
+    decider, unmet = policy._decider, list[tuple[Situation, Floats]]()
+    for situation in _allowed(options):
+        propensity, allowed = situation.propensity, situation.allowed
+        usual = nearest_allowed(decider.own_box, propensity.region, propensity.usual)
+        z = usual if contains(allowed, usual) else find_point(allowed, usual, deadline)
+        if z is None:
+            continue
+        line = z[None].copy()
+        if situation.limits and situation.limits.excess(line)[0] > 0:
+            steps = np.linspace(z, decider.decide(situation, deadline).z, LINE_POINTS)
+            line = np.array([tidy(decider.problem, point, allowed) for point in steps])
+        if len(met := line[_permitted(situation, allowed, line)]):
+            return _scored(policy, options, situation, met[0], notices)
+        unmet.append((situation, z))
+    return _scored(policy, options, *unmet[0], notices) if unmet else prescribed
 
 
-def _scored(policy: Policy, situation: Situation, z: Floats, notices: list[Notice]) -> Prescription:
-    z = tidy(policy.problem, z.copy(), situation.allowed)
-    return policy._answers.prescription(situation, Decided(z, False, is_supported(situation.propensity, z)), notices)
+def _scored(policy: Policy, options: Options, situation: Situation, z: Floats, notices: list[Notice]) -> Prescription:
+    z = tidy(policy._decider.problem, z.copy(), situation.allowed)
+    return policy._answers.prescription(situation, Decided(z, False, situation.supports(z)), notices, options.usual)
 
 
 def _prescribe(policy: Policy, case: Case, deadline: float | None) -> Prescription:
@@ -137,7 +179,7 @@ def _prescribe(policy: Policy, case: Case, deadline: float | None) -> Prescripti
 
 
 def _point(policy: Policy, answer: Prescription) -> Floats:
-    return np.array([answer.decision[name] for name in policy.problem.decision_names])
+    return policy._read_decision(answer.decision, None)
 
 
 def _for(policy: Policy, other: Policy | None, case: Case) -> Case:

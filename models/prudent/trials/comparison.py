@@ -53,7 +53,7 @@ def compare(cases: Cases, design: Design, doubts: Sequence[Notice] = ()) -> Comp
     """Any of the `doubts` rules out the verdict `better`."""
     _, first, units = np.unique(cases.units, return_index=True, return_inverse=True)
     cases, arms = cases._replace(units=units), cases.arms[first]
-    counts = {name: _count(cases, arms, arm) for arm, name in enumerate(ARMS)}
+    counts: dict[str, ArmCount] = {name: _count(cases, arms, arm) for arm, name in enumerate(ARMS)}
     ends = np.unique(np.linspace(0, len(units), PATH_POINTS + 1).round().astype(int))[1:].tolist()
     path = [(end, found) for end in ends if (found := _improvement(cases, arms, end))]
     improvement = path[-1][1] if path and path[-1][0] == len(units) else None

@@ -19,12 +19,13 @@ ENOUGH, HALVINGS = 8, 5
 class Draw(NamedTuple):
     z: Floats
     density: float  # a probability in the stepped decisions, and a density in the others
+    varies: bool = True
 
 
 def draw_near(
     center: Floats, widths: Floats, region: Region, permits: Callable[[Floats], Flags], rng: np.random.Generator
 ) -> Draw | None:
-    """Within `widths` of `center`. None if nothing else there is allowed.
+    """Within `widths` of `center`. If nothing else there is allowed, the center; and None if that is not.
 
     `region` lends its box, grid and equalities, and `permits` has the last word on each row of candidates. The density
     is exact where it refuses none; elsewhere it rests on the share that it permits.
@@ -40,7 +41,7 @@ def draw_near(
         tied, slopes = _tied(region, moves)
         free = moves & ~np.isin(np.arange(len(center)), tied)
         if not free.any():
-            return None
+            break
         places = rng.random((CANDIDATES, len(center))) * sizes
         offsets = free * np.where(stepped, (np.floor(places) - below) * step, low + places - center)
         offsets[:, tied] = offsets @ slopes
@@ -48,8 +49,8 @@ def draw_near(
         allowed = candidates[permits(candidates)] if len(candidates) else candidates
         if len(allowed) >= ENOUGH:
             density = np.exp(np.clip(np.log(CANDIDATES / len(allowed)) - np.log(sizes[free]).sum(), -700, 700))
-            return Draw(allowed[0], float(density)) if (allowed != center).any() else None
-    return None
+            return Draw(allowed[0], float(density), bool((allowed != center).any()))
+    return Draw(center, 1.0, False) if permits(center[None].copy())[0] else None
 
 
 def _tied(region: Region, moves: Flags) -> tuple[Ints, Floats]:

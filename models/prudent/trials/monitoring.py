@@ -15,6 +15,7 @@ from prudent.encoding.covariates import CategoryCovariate, NumberCovariate
 from prudent.errors import InputError
 from prudent.policy import Policy
 from prudent.prescribing.calibration import Calibration, calibrations
+from prudent.problem.choice import indicators
 from prudent.results import Notice
 from prudent.runtime.arrays import Floats
 from prudent.tables.cells import Above, Below
@@ -28,7 +29,7 @@ RAREST = 0.01  # the share that stands in for that of anything that the history 
 
 class Completed(NamedTuple):
     covariates: Mapping[str, Any]
-    decision: Mapping[str, float]  # what was really done
+    decision: Mapping[str, Any]  # what was really done: amounts and labels
     outcomes: Mapping[str, float]
 
 
@@ -60,7 +61,7 @@ class Findings:
 
 
 def plain_case(policy: Policy, covariates: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
-    """The case with its numbers and dates as they were read; and those that the cost names."""
+    """The case with its numbers and dates as they were read; and those that formulas name."""
     encoder, plain = policy._encoder, dict(covariates)
     for covariate in encoder.covariates:
         if (cell := covariates.get(covariate.name)) is not None and not isinstance(covariate, CategoryCovariate):
@@ -73,7 +74,7 @@ def plain_case(policy: Policy, covariates: Mapping[str, Any]) -> tuple[dict[str,
             else:
                 plain[covariate.name] = date_text(value)
     numbers = encoder.encode({name: covariates.get(name) for name in policy.problem.covariates}).numbers
-    return plain, {name: float(numbers[name]) for name in policy.problem.cost_covariates}
+    return plain, {name: float(numbers[name]) for name in policy.problem.formula_covariates if name in numbers}
 
 
 def examine(policy: Policy, newest: Sequence[Mapping[str, Any]], completed: Sequence[Completed]) -> Findings:
@@ -85,7 +86,10 @@ def examine(policy: Policy, newest: Sequence[Mapping[str, Any]], completed: Sequ
     for case in completed:
         own = {name: case.covariates.get(name) for name in problem.covariates}
         with suppress(InputError, KeyError):
-            answer, numbers = policy.predict(own, case.decision), policy._encoder.encode(own).numbers
+            amounts = {name: case.decision[name] for name in problem.decision_names}
+            labels = {choice.name: case.decision[choice.name] for choice in problem.choices}
+            answer = policy.predict(own, amounts, choices=labels)
+            numbers = policy._encoder.encode(own).numbers | indicators(problem.choices, labels)
             predicted = [answer.predicted_cost, *answer.predicted_outcomes.values()]
             recorded = [case.outcomes[name] for name in problem.outcomes]
             in_cost = [numbers[name] for name in problem.cost_covariates]
@@ -113,8 +117,11 @@ def _drift(policy: Policy, plain: Floats) -> list[Drift]:
     changes = {
         covariate.name: list(_changes(covariate, column))
         for covariate, column in zip(policy._encoder.covariates, plain.T, strict=True)
-        if isinstance(covariate, NumberCovariate)
-        or (isinstance(covariate, CategoryCovariate) and not covariate.identifier)
+        if covariate.name in policy.problem.covariates
+        and (
+            isinstance(covariate, NumberCovariate)
+            or (isinstance(covariate, CategoryCovariate) and not covariate.identifier)
+        )
     }
     chance = _by_chance(sum(map(len, changes.values()))) * math.sqrt(1 / len(plain) + 1 / policy._provenance.rows)
     return [

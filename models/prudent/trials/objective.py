@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from prudent.problem.cost.degree import degree
 from prudent.problem.cost.scenarios import is_binary
-from prudent.problem.cost.shape import Cost, _degree
+from prudent.problem.cost.shape import Cost
 from prudent.results import Notice
 from prudent.runtime.arrays import Floats
 
@@ -23,5 +24,5 @@ UNCHECKED = Notice(
 
 def stands_in(cost: Cost, outcomes: Floats) -> bool:
     """Without its `mean`, a quadratic gains only the outcomes' variance. That of a yes or no moves with its mean."""
-    degree = _degree(cost.formula, dict.fromkeys(cost.outcomes, 1))
-    return degree <= 2 and not (len(outcomes) and is_binary(outcomes).any())
+    quadratic = degree(cost.formula, dict.fromkeys(cost.outcomes, 1)) <= 2
+    return quadratic and not (len(outcomes) and is_binary(outcomes).any())
