@@ -17,7 +17,7 @@ from prudent.prescribing.answers import Answers
 from prudent.prescribing.calibration import Calibration
 from prudent.prescribing.choosing import Options, arm_named, choose, options_of
 from prudent.prescribing.deciding import Bounds, Decided, Decider, tidy
-from prudent.prescribing.outcome_limits import cannot_hold
+from prudent.prescribing.outcome_limits import DISCREDITING, cannot_hold
 from prudent.prescribing.trained import Provenance, Trained
 from prudent.problem import Problem
 from prudent.problem.decision import finite_number
@@ -58,7 +58,8 @@ class Policy:
 
     def __init__(self, encoder: Encoder, decider: Decider, provenance: Provenance) -> None:
         self._encoder, self._decider, self._provenance = encoder, decider, provenance
-        self._answers = Answers(decider, provenance.misfit, provenance.verdict)
+        discredited = any(notice.code in DISCREDITING for notice in provenance.warnings)
+        self._answers = Answers(decider, provenance.misfit, provenance.verdict, discredited)
         self._lasting = [notice for notice in provenance.warnings if notice.code in LASTING]
         self._problem, learner = as_stated(decider.problem), LEARNERS.get(provenance.learner)
         self._holds_limits = bool(decider.problem._limits or (learner and "outcome_limits" in learner.abilities))

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from prudent import Policy
     from prudent.tables import CaseBatch
 
+_EQUALITY = re.compile(r"""==(?!\s*['"])""")  # not the test of a label
+
 
 def planned(
     policy: Policy, batches: list[CaseBatch], totals: Sequence[str]
@@ -41,7 +43,7 @@ def planned(
 def plan_summary(plan: Plan, sense: str) -> str:
     lines, verb = [], "raise" if sense == "maximize" else "lower"
     for total in plan.totals:
-        change = "Easing it by 1" if "==" not in total.constraint else "Raising it by 1"
+        change = "Raising it by 1" if _EQUALITY.search(total.constraint) else "Easing it by 1"
         worth = f"{change} would {verb} the summed objective by about {figure(total.shadow_price)} (shadow price)."
         lines.append(
             f"{total.constraint}: uses {total.used:,.10g}. {worth if total.shadow_price else 'It does not bind.'}"

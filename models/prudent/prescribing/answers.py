@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Answers:
     decider: Decider
     misfit: float  # the typical error, on held-out rows, that the learner's own variance does not account for
     verdict: Verdict = "unproven"
+    discredited: bool = False  # whether training found that its intervals cannot vouch for a limit on outcomes
 
     def prescription(
         self, situation: Situation, decided: Decided, notices: list[Notice], home: Situation | None = None
@@ -44,6 +45,8 @@ class Answers:
         if not math.isfinite(at_usual[COST]):
             home, (usual, at_usual) = situation, self._nearest_defined(situation, usual, z)
         standings = situation.limits.report(z) if situation.limits else []
+        if self.discredited:
+            standings = [replace(each, met=False) for each in standings]
         if unmet := [each.constraint for each in standings if not each.met]:
             notices = [
                 *notices,
@@ -74,7 +77,8 @@ class Answers:
 
     def limit_notices(self, situation: Situation, decided: Decided) -> list[Notice]:
         names, held = self.decider.problem.decision_names, self.decider.held
-        notices = [Notice("kept_usual", names[j], _KEPT.format(names[j])) for j in decided.kept]
+        under = " That is its usual value under the prescribed choices." if situation.choices else ""
+        notices = [Notice("kept_usual", names[j], _KEPT.format(names[j]) + under) for j in decided.kept]
         if self.decider.limited and decided.supported:
             for j, alone in binding_limits(situation.propensity.region, situation.allowed, decided.z).items():
                 if not held[j] and j not in decided.kept:

@@ -75,7 +75,7 @@ def choose(
 
     def rank(arm: int) -> tuple[bool, float, float]:
         point, limits = found[arm].z[None], situations[arm].limits
-        excess = max(float(limits.excess(point)[0]), 0.0) if limits else 0.0
+        excess = float(limits.excess(point)[0]) if limits else 0.0
         return decider.limited and not found[arm].supported, excess, float(value(arm, point)[0])
 
     best = min(found, key=rank)

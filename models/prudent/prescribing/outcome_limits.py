@@ -17,6 +17,7 @@ from prudent.runtime.arrays import Floats
 from prudent.scoring.committee import Committee
 from prudent.scoring.committee_surface import CommitteeSurface, committee_outputs
 from prudent.scoring.surface import Model
+from prudent.solvers.curved import shortfall
 
 REACH = 1.645  # standard deviations to each end of a 90% interval
 # Less than a cost's, since the search does not seek out a limit's lucky errors. With it the cautious end holds about
@@ -24,6 +25,8 @@ REACH = 1.645  # standard deviations to each end of a 90% interval
 INFLATION = 1.5
 # Past its last scenario a tail decays by e over this many standard deviations, as a normal one does about there.
 TAIL = 0.35
+# After these warnings a model's intervals say nothing of what a decision would do, so no limit counts as met.
+DISCREDITING = ("adjusted_to_outcome", "effect_contradicted", "outcome_leak", "outcome_constraint_broken")
 _NO_INTERVALS = "this model cannot hold a constraint on outcomes. Train it again with the learner 'auto'."
 _NO_SPREAD = (
     "it needs each case's own spread, which this model did not learn. Put a chance(...) constraint in the problem "
@@ -73,8 +76,8 @@ class Limits:
         return cls(limits, problem, model, surface, numbers)
 
     def excess(self, points: Floats) -> Floats:
-        """Of the limit that is broken most. At or below zero, all are met."""
-        return np.asarray(self.at(points).excess.max(axis=0))
+        """Zero where all are met. Earlier limits count first, so none is given up for a request's."""
+        return shortfall(self.at(points).excess)
 
     def report(self, z: Floats) -> list[OutcomeConstraint]:
         found = np.array(self.at(z[None].copy()))[:, :, 0].T.tolist()

@@ -22,6 +22,13 @@ CLOSINGS, CLOSING_SHARES = 3, np.arange(1, 5)[:, None] / 5
 DESCENTS = 8
 
 
+def shortfall(excesses: Floats) -> Floats:
+    """From (limits, points): zero where all are met. Else it ranks by the first that is broken, then by how far."""
+    first, broken = (excesses > 0).argmax(axis=0), (excesses > 0).any(axis=0)
+    size = np.maximum(excesses[first, np.arange(len(first))], 0)
+    return np.where(broken, len(excesses) - first + 1 - 1 / (1 + size), 0.0)
+
+
 class _Found:
     def __init__(self, region: Region, value: Callable[[Floats], Floats], excess: Callable[[Floats], Floats]) -> None:
         self._region, self._value, self._excess = region, value, excess
@@ -32,13 +39,13 @@ class _Found:
         points = points[~(points[:, None] == self.points).all(axis=2).any(axis=1)]
         if len(points):
             values = self._value(points)
-            excesses = np.where(np.isfinite(values), self._excess(points).max(axis=0), np.inf)
+            excesses = np.where(np.isfinite(values), shortfall(self._excess(points)), np.inf)
             self.points = np.vstack([self.points, points])
             self.values, self.excesses = np.r_[self.values, values], np.r_[self.excesses, excesses]
 
     @property
     def best(self) -> int:
-        return int(np.lexsort((self.values, np.maximum(self.excesses, 0)))[0])
+        return int(np.lexsort((self.values, self.excesses))[0])
 
 
 def solve_curved(
@@ -49,7 +56,7 @@ def solve_curved(
     solve: Callable[[Region, Floats], Floats],
     deadline: float | None,
 ) -> Floats:
-    """The least `value` where no row of `excess` is positive; if there is no such point, the least excess."""
+    """The least `value` where no row of `excess` is positive; if there is no such point, the least `shortfall`."""
     found, spans = _Found(region, value, excess), region.high - region.low
     free = np.flatnonzero(spans > 0)
     if not len(free):
@@ -64,7 +71,7 @@ def solve_curved(
         found.add(z + np.vstack([moves, -moves]))
         if len(free) > 1:
             at, slopes = _slopes(region, z, excess)
-            found.add((z - np.sign(slopes[at > 0].sum(axis=0)) * spans / 2**turn)[None])
+            found.add((z - np.sign(slopes[(at > 0).argmax()]) * spans / 2**turn)[None])
     z = found.points[found.best]
     for _ in range(TANGENTS if len(free) > 1 and found.excesses[found.best] <= 0 else 0):
         tangent = _under_tangents(region, z, excess)

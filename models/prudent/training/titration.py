@@ -15,6 +15,7 @@ from prudent.learners.additive.model import AdditiveModel, covariate_rows, main_
 from prudent.learners.committee.regression import Family
 from prudent.problem.cost.shape import Cost
 from prudent.problem.definition import Problem
+from prudent.problem.formula import names_in
 from prudent.results import Notice
 from prudent.runtime.arrays import Floats
 from prudent.scoring.member import IDENTITY
@@ -28,9 +29,20 @@ WIDE = 0.1  # the decision's residual spread, relative to its size
 
 def adjusted_decisions(problem: Problem, sample: Sample) -> dict[int, str]:
     """Each decision that shows the pattern for every outcome with a target, and one such outcome."""
-    cost, p = Cost.of(problem), sample.z.shape[1]
-    targets = [k for k in range(sample.y.shape[1]) if _has_target(cost, sample, k)]
-    suspects = set(np.flatnonzero(sample.r.std(axis=0) > 0.05).tolist()) if targets else set()
+    cost, limited = Cost.of(problem), {name for each in problem._limits for name in names_in(each.value)}
+    if targets := [k for k in range(sample.y.shape[1]) if _has_target(cost, sample, k)]:
+        return _faint_decisions(problem, sample, targets)
+    # A limited level that follows no decision would pass any as safe. A rare event is faint by nature, so is not tried.
+    for k, name in enumerate(problem.outcomes):
+        is_level = name in limited and np.quantile(sample.y[:, k], 0.01) > 0
+        if is_level and len(found := _faint_decisions(problem, sample, [k])) == sample.z.shape[1]:
+            return found
+    return {}
+
+
+def _faint_decisions(problem: Problem, sample: Sample, targets: list[int]) -> dict[int, str]:
+    p = sample.z.shape[1]
+    suspects = set(np.flatnonzero(sample.r.std(axis=0) > 0.05).tolist())
     for k in targets:
         y, rows = sample.y[:, k], covariate_rows(sample, sample.y[:, k] - sample.y[:, k].mean())
         fit = AdditiveModel(rows.basis, 0).fit(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from prudent.encoding.sample import some_rows, spread_of
 from prudent.prescribing.calibration import Calibration, calibrations
+from prudent.prescribing.outcome_limits import DISCREDITING
 from prudent.problem.cost.shape import Cost
 from prudent.results import Evaluation, Interval, Notice
 from prudent.runtime.arrays import Flags, Ints
@@ -66,7 +67,8 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
     improvement = interval(scores, clusterings, plan.settings is not None)
     latest = _on_latest_rows(plan, dependence, cases) if plan.settings is not None else None
     unknown = float(min((found.answered * scores.weights.unknown).mean(), 1.0))
-    checks, doubts = check_limits(job.problem, found.limits, 1 + scores.weights.values)
+    sound = not any(notice.code in DISCREDITING for notice in setting.warnings)
+    checks, doubts = check_limits(job.problem, found.limits * sound, 1 + scores.weights.values)
     notices += doubts
     verdict, reasons = give_verdict(Evidence(improvement, latest, unknown, scores.corrects, setting.warnings + doubts))
     logged = cost.of_rows(sample.z, sample.y, sample.numbers) if cost.observable else found.costs[:, 0]
