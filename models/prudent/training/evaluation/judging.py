@@ -17,6 +17,7 @@ from prudent.results import Evaluation, Interval, Notice
 from prudent.runtime.arrays import Flags, Ints
 from prudent.runtime.streams import Stream, stream
 from prudent.runtime.workers import Workers
+from prudent.tables.headers import locate
 from prudent.training.checks import MIN_ROWS
 from prudent.training.evaluation.arms import as_decisions
 from prudent.training.evaluation.clustering import find_clustering
@@ -57,20 +58,23 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
     cases = some_rows(len(sample), max(budget // p**2, MIN_CASES), rng)
     found = replay_folds(plan, cases, workers)
     rows, scores, notices = found.rows, score_rows(cost, sample, found, plan.strata), _notices(found)
-    clusterings = dependence.take(rows).clusterings
+    clusterings, known = dependence.take(rows).clusterings, list(setting.warnings)
     errors = (sample.y[rows] - found.means[:, 0]) / spread_of(sample.y)
     if unnamed := find_clustering(setting.other_columns.iloc[rows], plan.fitted.standardised[rows], errors):
         widened, named = (interval(scores, each, False) for each in ([unnamed[0]], clusterings))
         if not clusterings or widened.estimate - widened.low > 1.4 * (named.estimate - named.low):
             clusterings.append(unnamed[0])
             notices.append(unnamed[1])
+            # Unless it is a covariate, the judge took each cluster's luck for an effect, and no interval undoes that.
+            if locate(job.problem.covariates, str(unnamed[1].field)) is None:
+                known.append(unnamed[1])
     improvement = interval(scores, clusterings, plan.settings is not None)
     latest = _on_latest_rows(plan, dependence, cases) if plan.settings is not None else None
     unknown = float(min((found.answered * scores.weights.unknown).mean(), 1.0))
     sound = not any(notice.code in DISCREDITING for notice in setting.warnings)
     checks, doubts = check_limits(job.problem, found.limits * sound, 1 + scores.weights.values)
     notices += doubts
-    verdict, reasons = give_verdict(Evidence(improvement, latest, unknown, scores.corrects, setting.warnings + doubts))
+    verdict, reasons = give_verdict(Evidence(improvement, latest, unknown, scores.corrects, known + doubts))
     logged = cost.of_rows(sample.z, sample.y, sample.numbers) if cost.observable else found.costs[:, 0]
     evaluation = Evaluation(
         improvement,

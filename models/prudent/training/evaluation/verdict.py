@@ -14,6 +14,7 @@ UNDERMINING = (
     "trained_on",
     "shifted_cases",
     "rows_taken_singly",
+    "clustered_rows",
     "effect_contradicted",
     "outcome_constraint_broken",
 )
