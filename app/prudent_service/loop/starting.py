@@ -33,7 +33,7 @@ def start_trial(
         )
     policy = load_policy(database, stored, check=True)
     check_arms(Arms(policy, load_policy(database, control, check=True) if control else None, widths))
-    names = [each.name for each in policy.problem.decisions] + [each.name for each in policy.problem.choices]
+    names = list(policy.problem.to_dict()["decisions"])
     stuck = [name for name in unguided(policy) if name in names and name not in widths]
     if all(name in stuck or widths.get(name) == 0 for name in names):
         if explore:

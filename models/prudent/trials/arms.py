@@ -66,8 +66,8 @@ class Arms:
         options, notices = policy._options(case.covariates, case.bounds, case.constraints, deadline)
         for situation in _allowed(options):
             changed = [name for name, label in situation.choices.items() if label != prescribed.choices[name]]
-            given = [self.widths.get(name) for name in changed]
-            if 0 in given or (changed and not situation.tried and None in given):
+            stuck = unguided(policy, bool(situation.limits)) if situation.tried else changed
+            if not all(self.widths.get(name, name not in stuck) for name in changed):
                 continue
             with suppress(InfeasibleError):
                 center = policy._decider.decide(situation, deadline).z if changed else _point(policy, prescribed)
@@ -80,14 +80,16 @@ class Arms:
     def _draw(self, situation: Situation, center: Floats, rng: np.random.Generator) -> Draw | None:
         names = self.treatment._decider.problem.decision_names
         given = np.isin(names, list(self.widths))
-        widths = SPREADS * situation.propensity.spread * ~np.isin(names, unguided(self.treatment))
+        widths = SPREADS * situation.propensity.spread * ~np.isin(names, unguided(self.treatment, bool(situation.limits)))
         widths[given] = [self.widths[name] for name in names if name in self.widths]
         region = intersect(situation.allowed, _support(situation, given | (widths == 0)))
         return draw_near(center, widths, region, partial(_permitted, situation, region), rng)
 
 
-def unguided(policy: Policy) -> list[str]:
-    """The decisions that are explored only if they are given a width."""
+def unguided(policy: Policy, limited: bool = False) -> list[str]:
+    """The decisions that are explored only with a width. A request is `limited` if it limits an outcome."""
+    if (limited or policy.problem._limits) and policy._answers.discredited:  # The model cannot say what is safe.
+        return list(policy.problem.to_dict()["decisions"])
     return [notice.field for notice in policy.warnings if notice.code in UNGUIDED and notice.field]
 
 

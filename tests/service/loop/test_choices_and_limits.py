@@ -1,6 +1,7 @@
 """Trials of a problem with a choice and a constraint on an outcome."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,13 @@ def test_a_width_holds_a_choice_or_frees_it(policy):
         return {each.answer.choices["drug"] for each in answers(policy, "explore", 15, **widths)}
 
     assert (drugs(drug=0), drugs(drug=1, dose=3)) == ({"b"}, {"a", "b", "rare"})
+
+
+def test_a_model_that_cannot_vouch_for_the_limit_explores_only_with_a_width(policy):
+    doubt = prudent.Notice("outcome_constraint_broken", "constraints", "")
+    doubted = prudent.Policy(policy._encoder, policy._decider, replace(policy._provenance, warnings=[doubt]))
+    assert answers(doubted, "explore", 1)[0].answer.warnings[-1].code == "not_explored"
+    assert answers(doubted, "explore", 1, dose=1)[0].density > 0
 
 
 def test_the_control_keeps_the_usual_choice_and_gives_way_to_the_limit(policy):
