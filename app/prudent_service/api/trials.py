@@ -20,8 +20,6 @@ from prudent_service.loop.enrolling import Enrolment
 from prudent_service.loop.judging import find_trial, report_on
 from prudent_service.loop.monitoring import monitor_model
 from prudent_service.loop.recording import Outcome, Recorder
-from prudent_service.registry.database import Database
-from prudent_service.registry.keys import Key
 from prudent_service.registry.trials import newest_trial
 from prudent_service.serving.access import check_model
 from prudent_service.serving.cache import Loaded
@@ -91,25 +89,25 @@ async def _record(request: Request, *, batch: bool) -> Response:
             queue.check_room()
             body = await read_body(request)
             places = queue.enter(len(body))
-            work = _many if batch else _one
-            return _json(await queue.run(lambda: work(worker.database, key, body), deadline))
+            work, recorder = _many if batch else _one, Recorder(worker.database, key, worker.cache.peek)
+            return _json(await queue.run(lambda: work(recorder, body), deadline))
     finally:
         queue.leave(places)
 
 
-def _one(database: Database, key: Key | None, body: bytes) -> dict[str, Any]:
+def _one(recorder: Recorder, body: bytes) -> dict[str, Any]:
     given = _outcome(parse(OutcomeRequest, body))
-    (result,) = Recorder(database, key).record([given])
+    (result,) = recorder.record([given])
     if isinstance(result, PrudentError):
         raise result
     return {"id": given.id, "status": result}
 
 
-def _many(database: Database, key: Key | None, body: bytes) -> dict[str, Any]:
+def _many(recorder: Recorder, body: bytes) -> dict[str, Any]:
     records = parse(OutcomeBatchRequest, body).records
     results = [
         {"error": failure_of(result)} if isinstance(result, PrudentError) else {"id": each["id"], "status": result}
-        for each, result in zip(records, Recorder(database, key).record(list(map(_read_outcome, records))), strict=True)
+        for each, result in zip(records, recorder.record(list(map(_read_outcome, records))), strict=True)
     ]
     return {"results": results}
 

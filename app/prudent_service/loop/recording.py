@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import orjson
 
+from prudent import Policy
 from prudent.errors import InputError, PrudentError, suggest
 from prudent.prescribing.choosing import arm_named
 from prudent.problem import Problem
@@ -20,6 +21,7 @@ from prudent_service.loop.enrolling import case_row
 from prudent_service.policies import load_policy
 from prudent_service.registry.audit import AuditRecord
 from prudent_service.registry.cases import StoredCase, find_answers, store_outcomes
+from prudent_service.registry.catalog import Version
 from prudent_service.registry.database import Database
 from prudent_service.registry.keys import Key
 from prudent_service.registry.models import read_catalog, read_description
@@ -43,12 +45,14 @@ class Outcome(NamedTuple):
 
 
 class Recorder:
-    """For one request or file. It reads each version's problem once."""
+    """For one request or file. It reads each version once, and only if `peek` does not have it in memory."""
 
-    def __init__(self, database: Database, key: Key | None = None) -> None:
-        self._database, self._key = database, key
+    def __init__(
+        self, database: Database, key: Key | None = None, peek: Callable[[Version], Policy | None] = lambda _: None
+    ) -> None:
+        self._database, self._key, self._peek = database, key, peek
         self._catalog = cache(lambda: read_catalog(database))
-        self._policy = cache(lambda stored: load_policy(database, stored))
+        self._policy = cache(self._open)
         self._problem = cache(self._read_problem)
 
     def record(self, given: Sequence[Outcome | PrudentError]) -> list[str | PrudentError]:
@@ -91,11 +95,15 @@ class Recorder:
         return [_unknown() if each == "gone" else each for each in results]
 
     def _adopt(self, record: AuditRecord) -> StoredCase:
-        stored = self._catalog().find(f"{record.name}@{record.version}")
+        stored, policy = self._policy(f"{record.name}@{record.version}")
         covariates, reply = orjson.loads(record.request)["covariates"], orjson.loads(record.reply)
         advised = reply["decision"] | reply.get("choices", {})
-        row = case_row(record.id, stored, self._policy(stored), covariates, advised)
+        row = case_row(record.id, stored, policy, covariates, advised)
         return row._replace(created_at=record.created_at)
+
+    def _open(self, reference: str) -> tuple[Version, Policy]:
+        stored = self._catalog().find(reference)
+        return stored, self._peek(stored) or load_policy(self._database, stored)
 
     def _read_problem(self, name: str, version: int, trial_id: str | None) -> tuple[Problem, Cost]:
         """A trial keeps its problem, so that a late outcome counts even once the version is deleted."""

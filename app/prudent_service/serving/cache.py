@@ -77,6 +77,11 @@ class ModelCache:
             raise result
         return result
 
+    def peek(self, stored: Version) -> Policy | None:
+        """If it is in memory. Any thread may ask."""
+        loaded = self._loaded.get(_identity(stored))
+        return loaded.policy if loaded else None
+
     async def preload(self) -> None:
         self.follow_catalog()
         await asyncio.gather(*self._loading.values())

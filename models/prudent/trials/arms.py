@@ -80,14 +80,16 @@ class Arms:
     def _draw(self, situation: Situation, center: Floats, rng: np.random.Generator) -> Draw | None:
         names = self.treatment._decider.problem.decision_names
         given = np.isin(names, list(self.widths))
-        widths = SPREADS * situation.propensity.spread * ~np.isin(names, unguided(self.treatment, bool(situation.limits)))
+        widths = (
+            SPREADS * situation.propensity.spread * ~np.isin(names, unguided(self.treatment, bool(situation.limits)))
+        )
         widths[given] = [self.widths[name] for name in names if name in self.widths]
         region = intersect(situation.allowed, _support(situation, given | (widths == 0)))
         return draw_near(center, widths, region, partial(_permitted, situation, region), rng)
 
 
 def unguided(policy: Policy, limited: bool = False) -> list[str]:
-    """The decisions that are explored only with a width. A request is `limited` if it limits an outcome."""
+    """Those explored only with a width. `limited` if the request limits an outcome."""
     if (limited or policy.problem._limits) and policy._answers.discredited:  # The model cannot say what is safe.
         return list(policy.problem.to_dict()["decisions"])
     return [notice.field for notice in policy.warnings if notice.code in UNGUIDED and notice.field]

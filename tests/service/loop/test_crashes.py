@@ -8,12 +8,14 @@ from contextlib import suppress
 
 import httpx
 import pandas as pd
+import pytest
 
 from tests.service.harness import Server, store, wait_until
 
 UNITS = 40
 
 
+@pytest.mark.parametrize("any_url", ["sqlite", pytest.param("postgresql", marks=pytest.mark.ci)], indirect=True)
 def test_with_two_workers_kills_and_repeated_posts_nothing_acknowledged_is_lost_or_counted_twice(url, cli, therapy):
     store(url, therapy)
     cli("trials", "start", "therapy", "--explore", 0.3)
