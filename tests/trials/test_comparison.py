@@ -59,6 +59,13 @@ def test_the_planned_size_finds_a_true_difference_and_half_of_it_often_does_not(
         cases_needed(1e-9, 1.0, design)
 
 
+def test_the_plan_allows_for_a_gain_that_is_only_an_estimate():
+    rng, count = np.random.default_rng(0), cases_needed(0.5, 1.0, EVEN, 0.15)
+    trials = (simulate(rng, count, "normal", EVEN, gain=rng.normal(0.5, 0.15)) for _ in range(200))
+    found = np.mean([fall(each.costs, each.baselines, each.arms == 0, count).low > 0 for each in trials])
+    assert found == pytest.approx(0.9, abs=0.06)  # three standard errors
+
+
 def test_a_unit_s_many_cases_are_not_taken_for_independent_ones():
     rng = np.random.default_rng(0)
     units = np.arange(4000) % 40

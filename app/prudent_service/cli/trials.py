@@ -74,7 +74,7 @@ def plan(
         click.echo(
             f"{found.cases:,} cases would show a gain of {figure(found.gain)} {found.power:.0%} of the time, "
             f"with noise of {figure(found.noise)}.\nThat takes each case as a unit of its own, with its outcome "
-            "recorded. Half the gain needs about four times the cases."
+            "recorded. A smaller gain needs many more."
         )
 
 
