@@ -17,6 +17,7 @@ class Learner:
     searched: bool = False  # its surface needs a search, so tuning can afford few prescriptions
     bias_penalty: bool = True
     own_error: bool = False  # its variance covers the error of its form, and it weighs its own members
+    abilities: tuple[str, ...] = ()  # what it honours of a problem, beyond amounts and linear constraints
     guarded: tuple[str, ...] = ()  # settings that keep their first choice unless another is better by two errors
 
     @property
@@ -29,7 +30,7 @@ _TREE: dict[str, Any] = {"min_leaf": range(1, 1_000_001), "split_on": ("outcomes
 _FOREST: dict[str, Any] = {**_TREE, "trees": range(2, 2001), "tried_percent": range(1, 101)}
 _OPTIMAL: dict[str, Any] = {**_TREE, "depth": range(1, 11), "complexity": None, "leaves": ("constant", "linear")}
 LEARNERS = {
-    "auto": Learner("prudent.learners.auto", {}, own_error=True),
+    "auto": Learner("prudent.learners.auto", {}, own_error=True, abilities=("outcome_limits", "choices", "directions")),
     "tree": Learner("prudent.learners.forest", {**_TREE, "depth": range(1, 65)}),
     "optimal_tree": Learner("prudent.learners.optimal.learner", _OPTIMAL, searched=True),
     "forest": Learner("prudent.learners.forest", _FOREST, searched=True, guarded=("tried_percent",)),

@@ -11,6 +11,7 @@ import pandas as pd
 
 from prudent.encoding.sample import some_rows, spread_of
 from prudent.prescribing.calibration import Calibration, calibrations
+from prudent.prescribing.outcome_limits import DISCREDITING
 from prudent.problem.cost.shape import Cost
 from prudent.results import Evaluation, Interval, Notice
 from prudent.runtime.arrays import Flags, Ints
@@ -18,11 +19,14 @@ from prudent.runtime.streams import Stream, stream
 from prudent.runtime.workers import Workers
 from prudent.tables.headers import locate
 from prudent.training.checks import MIN_ROWS
+from prudent.training.evaluation.arms import as_decisions
 from prudent.training.evaluation.clustering import find_clustering
 from prudent.training.evaluation.crossfitting import Plan, Replay, replay, replay_folds
-from prudent.training.evaluation.estimate import interval, score_rows
+from prudent.training.evaluation.estimate import against_control, cost_noise, gain_over_usual, interval, score_rows
+from prudent.training.evaluation.limit_checks import check_limits
 from prudent.training.evaluation.robustness import robustness, strongest_covariate
 from prudent.training.evaluation.verdict import Evidence, give_verdict
+from prudent.training.randomised import Trials
 from prudent.training.splitting import Dependence
 
 # Divided by the square of the number of decisions, since searching dominates the time.
@@ -40,6 +44,7 @@ class Setting(NamedTuple):
     sources: Sequence[str]  # each feature's covariate
     warnings: list[Notice]
     unfamiliar: Flags  # rows unlike those that the policy was trained on
+    trials: Trials | None = None
 
 
 class Judgement(NamedTuple):
@@ -56,6 +61,9 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
     found = replay_folds(plan, cases, workers)
     rows, scores, notices = found.rows, score_rows(cost, sample, found, plan.strata), _notices(found)
     clusterings, known = dependence.take(rows).clusterings, list(setting.warnings)
+    if setting.trials:
+        scores = against_control(cost, sample, found, scores, setting.trials.control_weights()[rows])
+        clusterings += [units] if len(np.unique(units := setting.trials.units[rows])) < len(rows) else []
     errors = (sample.y[rows] - found.means[:, 0]) / spread_of(sample.y)
     if unnamed := find_clustering(setting.other_columns.iloc[rows], plan.fitted.standardised[rows], errors):
         widened, named = (interval(scores, each, False) for each in ([unnamed[0]], clusterings))
@@ -67,8 +75,11 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
                 known.append(unnamed[1])
     improvement = interval(scores, clusterings, plan.settings is not None)
     latest = _on_latest_rows(plan, dependence, cases) if plan.settings is not None else None
-    unknown = float((found.answered & scores.weights.unknown).mean())
-    verdict, reasons = give_verdict(Evidence(improvement, latest, unknown, scores.corrects, known))
+    unknown = float(min((found.answered * scores.weights.unknown).mean(), 1.0))
+    sound = not any(notice.code in DISCREDITING for notice in setting.warnings)
+    checks, doubts = check_limits(job.problem, found.limits * sound, 1 + scores.weights.values)
+    notices += doubts
+    verdict, reasons = give_verdict(Evidence(improvement, latest, unknown, scores.corrects, known + doubts))
     logged = cost.of_rows(sample.z, sample.y, sample.numbers) if cost.observable else found.costs[:, 0]
     evaluation = Evaluation(
         improvement,
@@ -80,8 +91,11 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
         verdict,
         reasons,
         robustness(cost, sample, found, improvement.estimate),
-        strongest_covariate(sample, setting.sources, rng),
+        strongest_covariate(*as_decisions(plan.decider, sample, setting.sources), rng),
         float(found.at_limit.mean()),
+        checks,
+        gain_over_usual=gain_over_usual(found),
+        cost_noise=cost_noise(cost, sample, found),
     )
     calibration = calibrations(job.problem, found.own[:, 2:], sample.z[rows], sample.y[rows], sample.numbers[rows])
     return Judgement(evaluation, _misfit(found), calibration)
