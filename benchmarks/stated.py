@@ -11,6 +11,7 @@ import numpy as np
 import prudent
 from benchmarks.problems import stated
 from benchmarks.problems.stated import COVARIATES, Stated
+from prudent.problem.choice import SIGNS
 
 
 def fit(drawn: Stated, problem: prudent.Problem | None = None, *, evaluate: bool = False) -> prudent.Policy:
@@ -47,21 +48,24 @@ def choices(rows: int, seed: int) -> dict[str, float]:
     return {"gain": gain_of(drawn, fit(drawn)), "DRPolicyForest": drawn.gain(arms, 0 * arms)}
 
 
-def directions(seed: int) -> dict[str, float]:
-    drawn = stated.demand(300, seed)
-    policies = fit(drawn), fit(drawn, prudent.Problem(**drawn.problem.to_dict() | {"effects": None}))
-    gains, broken = [gain_of(drawn, policy) for policy in policies], []
+def directions(draw: Any, effects: dict[str, dict[str, str]], seed: int) -> dict[str, float]:
+    drawn = draw(300, seed, 100)
+    policies = [fit(drawn, prudent.Problem(**drawn.problem.to_dict() | {"effects": each})) for each in (effects, {})]
+    gains, (decision,), broken = [gain_of(drawn, policy) for policy in policies], drawn.problem.decisions, []
+    line = [{decision.name: z} for z in np.linspace(decision.min, decision.max, 40).tolist()]
     for policy in policies:
-        curves = [
-            policy.curve(case, "price", decision={"price": 2}, points=201).points[1:]
-            for case in drawn.cases[COVARIATES][:50].to_dict("records")
+        cases = drawn.cases[COVARIATES][:5].to_dict("records")
+        curves = [[policy.predict(case, z).predicted_outcomes for z in line] for case in cases]
+        against = [
+            SIGNS[words[decision.name]] * np.diff([[point[outcome] for point in curve] for curve in curves]) < -1e-9
+            for outcome, words in effects.items()
         ]
-        units = np.array([[each.objective.value / (each.value - 2) for each in curve] for curve in curves])
-        broken.append((np.diff(units) > 1e-9).any(axis=1).mean())
+        broken.append(np.any(against, axis=2).mean())
     found = {"gain": gains[0], "undeclared": gains[1], "difference": gains[0] - gains[1]}
     return found | {"curves broken": broken[0], "broken undeclared": broken[1]}
 
 
+FALLS, RISES = {"price": "falls"}, {"dose": "rises"}
 PARTS = {
     "toxicity": partial(limits, stated.toxicity),
     "frail": partial(limits, partial(stated.toxicity, frail=True)),
@@ -70,7 +74,10 @@ PARTS = {
     "dosed": dosed,
     "choices": partial(choices, 4000),
     "choices-1000": partial(choices, 1000),
-    "directions": directions,
+    "falls": partial(directions, stated.demand, {"units": FALLS}),
+    "falls-faint": partial(directions, partial(stated.demand, spread=0.3), {"units": FALLS}),
+    "rises": partial(directions, stated.toxicity, {"benefit": RISES, "toxicity": RISES}),
+    "rises-faint": partial(directions, partial(stated.toxicity, noise=80), {"benefit": RISES, "toxicity": RISES}),
 }
 
 

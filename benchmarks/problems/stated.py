@@ -54,7 +54,7 @@ def _stated(x: Any, rows: int, columns: dict[str, Any], value: Truth, excess: Tr
     return Stated(problem, table[:rows], table[rows:], value, excess)
 
 
-def _dosing(rows: int, seed: int, cases: int) -> tuple[Any, ...]:
+def _dosing(rows: int, seed: int, cases: int, noise: float = 5) -> tuple[Any, ...]:
     """Prescribers saw part of what sets a patient's clearance, and dosed low."""
     rng = np.random.default_rng(seed)
     x, clearance = rng.normal(size=(rows + cases, len(COVARIATES))), _direction(rng, 0.25)
@@ -67,13 +67,13 @@ def _dosing(rows: int, seed: int, cases: int) -> tuple[Any, ...]:
     def benefit(x: Any, _: Any, z: Any) -> Any:
         return x @ level + 60 * exposure(x, z) / (half + exposure(x, z))
 
-    columns = {"dose": dose, "benefit": benefit(x, 0, dose) + rng.normal(0, 5, len(x))}
+    columns = {"dose": dose, "benefit": benefit(x, 0, dose) + rng.normal(0, noise, len(x))}
     return rng, x, columns, exposure, benefit, {"maximize": "benefit", "decisions": {"dose": {"min": 5, "max": 120}}}
 
 
-def toxicity(rows: int, seed: int, cases: int = 300, *, frail: bool = False) -> Stated:
+def toxicity(rows: int, seed: int, cases: int = 300, *, frail: bool = False, noise: float = 5) -> Stated:
     """A limit on the mean of a yes/no outcome. With `frail`, a fifth of the patients bear far less than the rest."""
-    rng, x, columns, exposure, benefit, keys = _dosing(rows, seed, cases)
+    rng, x, columns, exposure, benefit, keys = _dosing(rows, seed, cases, noise)
     frailty, steepness = _direction(rng, 0.3), rng.uniform(2, 3)
 
     def risk(x: Any, z: Any) -> Any:
@@ -137,12 +137,12 @@ def drugs(rows: int, seed: int, cases: int = 300, *, dosed: bool = True) -> Stat
     return _stated(x, rows, columns, value, None, outcomes=["relief"], maximize="relief", decisions=decisions)
 
 
-def demand(rows: int, seed: int, cases: int = 300) -> Stated:
-    """Noisy sales that fall with the price along an S, in which a short history can show false rises."""
+def demand(rows: int, seed: int, cases: int = 300, *, spread: float = 1.0) -> Stated:
+    """Noisy sales that fall with the price along an S. Past prices strayed from the usual by `spread`."""
     rng = np.random.default_rng(seed)
     x, size, wealth = rng.normal(size=(rows + cases, len(COVARIATES))), _direction(rng, 0.3), _direction(rng, 0.4)
     middle, width = rng.uniform(4, 6), rng.uniform(0.5, 1.2)
-    price = (rng.uniform(3.5, 5.5) + x @ size + rng.normal(0, 1, len(x))).clip(2, 9)
+    price = (rng.uniform(3.5, 5.5) + x @ size + rng.normal(0, spread, len(x))).clip(2, 9)
 
     def units(x: Any, z: Any) -> Any:
         return np.exp(x @ size) * (4 + 30 * expit((middle + x @ wealth - z) / width))
@@ -150,5 +150,5 @@ def demand(rows: int, seed: int, cases: int = 300) -> Stated:
     columns = {"price": price, "units": rng.poisson(units(x, price) * rng.gamma(3, 1 / 3, len(x)))}
     return _stated(
         x, rows, columns, lambda x, _, z: (z - 2) * units(x, z), None, outcomes=["units"],
-        maximize="(price - 2) * units", decisions={"price": {"min": 2, "max": 9}}, effects={"units": {"price": "falls"}},
+        maximize="(price - 2) * units", decisions={"price": {"min": 2, "max": 9}},
     )  # fmt: skip

@@ -20,6 +20,7 @@ _INNER = np.linspace(-3.0, 3.0, 31)
 _OUTER = np.arange(1, 9) / 8
 _MIDDLE = len(_OUTER) + len(_INNER) // 2
 _CORNERS = [_MIDDLE - 9, _MIDDLE + 9]  # where products are measured, and beyond which they stop growing
+_FEWEST_DRAWS = 12  # kept even if they fall, so that a spread is left
 _FARTHEST_RATIO = 12.0  # in logs, since that of a bound of zero is endless
 
 
@@ -84,12 +85,17 @@ def _knots(bounds: Floats, ratios: Flags, usual: Floats, scale: Floats) -> tuple
 
 
 def _rising(curve: Floats, weights: Floats) -> Floats:
-    """The mean of the isotonic draws, which unlike the isotonic estimate is not flat where the history says little."""
+    """The posterior given the direction: draws that fall overall are rejected, and the rest are made isotonic.
+
+    Unlike the isotonic estimate, their mean is not flat where the history says little.
+    """
     estimate, errors = curve[:, 0], curve[:, 1:].T
-    drawn = np.ascontiguousarray(np.vstack([estimate + errors, estimate - errors]))
+    drawn = np.vstack([estimate + errors, estimate - errors])
+    slopes = (drawn * (weights * (np.arange(len(weights)) - _MIDDLE))).sum(axis=1)
+    drawn = np.ascontiguousarray(drawn[slopes >= min(np.sort(slopes)[-min(_FEWEST_DRAWS, len(slopes))], 0)])
     isotonic(drawn, np.ascontiguousarray(weights))
     mean = np.maximum.accumulate(drawn.mean(axis=0))
-    return np.column_stack([mean, (drawn[: len(errors)] - mean).T])
+    return np.column_stack([mean, (drawn[np.arange(len(errors)) % len(drawn)] - mean).T])
 
 
 def _weaken(products: Floats, factors: Floats, signs: Ints) -> None:
