@@ -73,8 +73,8 @@ def plans(seed: int) -> None:
             lost_gain.append((cost - best) / (sum(min(menu, key=lambda item: item[1])[0] for menu in menus) - best))
             over = max(over, abs(spent - budget) if equal else spent - budget)
         print(
-            f"step {step}, offers {offers}: at worst {max(lost):.3%} short of the reference, or {max(lost_gain):.3%} of "
-            f"what the budget buys; the total is missed by at most {over:.1g}",
+            f"step {step}, offers {offers}: at worst {max(lost):.3%} short of the reference, or {max(lost_gain):.3%} "
+            f"of what the budget buys; the total is missed by at most {over:.1g}",
             flush=True,
         )
 
@@ -91,9 +91,7 @@ def scale(seed: int) -> None:
         middle = time.process_time()
         plan = policy.plan(cases, ["sum(spend) <= 30000"])
         alone, together = middle - start, time.process_time() - middle
-        print(
-            f"step {step}: {together:.1f} s against {alone:.1f} s, {together / alone:.1f} times; {plan.totals[0]}, gap {plan.gap:.2g}"
-        )
+        print(f"step {step}: {together:.1f} s against {alone:.1f} s, {together / alone:.1f} times; {plan.totals[0]}")
 
 
 def by_dynamic_programming(values: Any, weights: Any, budget: int, equal: bool) -> float:

@@ -79,9 +79,10 @@ def commands_in(block):
 
 # It trains four models with the default learner, which is too long for `make test`.
 README = pytest.param("README.md", marks=pytest.mark.ci)
+STATED = [pytest.param(f"docs/{name}.md", marks=pytest.mark.ci) for name in ("toxicity", "marketing")]
 
 
-@pytest.mark.parametrize("name", [README, "docs/pricing.md", "docs/dosing.md", "docs/python.md"])
+@pytest.mark.parametrize("name", [README, *STATED, "docs/pricing.md", "docs/dosing.md", "docs/python.md"])
 def test_the_page_can_be_followed(name, cli, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     with ExitStack() as servers:

@@ -38,7 +38,7 @@ Constraints = Annotated[
     list[str] | None,
     Field(
         max_length=MAX_CONSTRAINTS,
-        description="Added to the problem's own: linear in the decisions, or on the mean(...) or chance(...) of outcomes.",
+        description="Added to the problem's own: linear in the decisions, or on an outcome's mean or chance.",
     ),
 ]
 
