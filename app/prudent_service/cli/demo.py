@@ -29,13 +29,15 @@ def demo(port: int | None) -> None:
     The models go into a temporary registry, so yours is not touched.
     """
     from prudent_service.api.server import check_can_serve, run_server
+    from prudent_service.compiling import compiling_ahead
 
     with tempfile.TemporaryDirectory(prefix="prudent-demo-") as folder:
         url = f"sqlite:///{Path(folder, 'registry.db')}"
         settings = override_settings(database_url=url, host=HOST, port=port, workers=1, log_level="warning")
         check_can_serve(settings)
         tell("The first run compiles Prudent's numerical code, which takes a minute or two.")
-        requests = _train_both(url)
+        with compiling_ahead("other-learners"):
+            requests = _train_both(url)
         tell("Starting the service")
         threading.Thread(target=_invite, args=(settings.port, requests), daemon=True).start()
         run_server(settings)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -45,6 +47,9 @@ def cli() -> None:
 def main() -> None:
     # Leave by an exception, so that transactions roll back and temporary files go.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # Importing makes a million objects and no garbage, and so does leaving. Collecting meanwhile takes a fifth longer.
+    gc.set_threshold(100_000, 5, 5)
+    atexit.register(gc.freeze)
     try:
         cli(prog_name="prudent")
     except Exception as error:

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from prudent.errors import DataError, InputError, PrudentError
-from prudent.results import Case, Prescription
 from prudent_service.cli.files import OUTPUT_FILE, whole_file
 from prudent_service.cli.options import jobs_option, open_model, scheduler_option
 from prudent_service.cli.plans import plan_summary, planned
@@ -22,10 +19,8 @@ from prudent_service.cli.writers import Columns, Row, Writer, text_writer, typed
 if TYPE_CHECKING:
     import pandas as pd
 
-    from prudent import Policy
     from prudent.tables import CaseBatch
-
-Result = Prescription | PrudentError
+    from prudent_service.cli.answering import Answered
 
 
 @click.command()
@@ -65,6 +60,7 @@ def prescribe(
     from prudent.prescribing.frames import answers_frame
     from prudent.problem.rounding import check_digits
     from prudent.runtime import pool
+    from prudent_service.cli.answering import Tally, answer_batches, as_cells
 
     typed = typed_writer(out)
     if typed and like_input:
@@ -82,21 +78,21 @@ def prescribe(
     first = next(batches)
     columns = _columns(first.columns, answers_frame(policy.problem, [], None))
     write = typed or _text_writer(first, out, like_input=like_input)
-    tally, batches, plan = _Tally(), itertools.chain([first], batches), None
+    tally, batches, plan = Tally(), itertools.chain([first], batches), None
+    answered: Iterator[tuple[CaseBatch, Answered]]
     if totals:
-        plan, answered = planned(policy, list(batches), totals)
+        plan, results = planned(policy, list(batches), totals)
+        answered = ((batch, as_cells(policy, batch, each, None)) for batch, each in results)
     else:
-        answered = _answer(policy, batches, scheduler)
+        answered = answer_batches(policy, batches, digits, scheduler)
     with whole_file(out) as stream, Progress("row") as progress:
 
         def answered_rows() -> Iterator[list[Row]]:
-            for batch, results in answered:
-                results = _finished(policy, batch, results, digits)
-                tally.add(results)
+            for batch, (answers, counts) in answered:
+                tally.join(counts)
                 for notice in batch.notices:
                     tell(f"Warning: {notice.message}")
                 progress(f"Prescribing with {stored}", tally.rows, 0)
-                answers = _cells_of(answers_frame(policy.problem, results, None))
                 passed: list[Any] = batch.values if typed else batch.cells
                 yield [[*given, *added] for given, added in zip(passed, answers, strict=True)]
 
@@ -116,43 +112,6 @@ def _text_writer(first: CaseBatch, out: Path | None, *, like_input: bool) -> Wri
     return text_writer(given if like_input else plain)
 
 
-def _finished(policy: Policy, batch: CaseBatch, results: list[Result], digits: int | None) -> list[Result]:
-    """Rounded if that is asked for. The user's own file may be quoted, so a refusal gains its row and cell."""
-    from prudent_service.cli.rounding import rounded
-
-    finished = []
-    for row, cells, case, result in zip(batch.rows, batch.cells, batch.cases, results, strict=True):
-        if digits is not None and not isinstance(result, PrudentError) and not isinstance(case, PrudentError):
-            result = rounded(policy, case, result, digits)
-        if isinstance(result, InputError) and result.code == "invalid_covariate" and result.field in batch.places:
-            cell = cells[batch.places[result.field]]
-            result = InputError(f"Row {row}, {cell[:60]!r}: {result}", code=result.code, field=result.field)
-        finished.append(result)
-    return finished
-
-
-def _answer(
-    policy: Policy, batches: Iterable[CaseBatch], scheduler: str | None
-) -> Iterator[tuple[CaseBatch, list[Result]]]:
-    """Each batch with a result for every row. Only the rows that could be read go to the engine."""
-    in_flight: deque[CaseBatch] = deque()
-
-    def readable() -> Iterator[list[Case]]:
-        for batch in batches:
-            in_flight.append(batch)
-            yield [Case(case) for case in batch.cases if not isinstance(case, PrudentError)]
-
-    if scheduler:
-        from prudent.runtime.dask_workers import stream_from
-
-        answers = stream_from(scheduler, type(policy).prescribe_many, policy, readable())
-    else:
-        answers = map(policy.prescribe_many, readable())
-    for results in answers:
-        batch, remaining = in_flight.popleft(), iter(results)
-        yield batch, [case if isinstance(case, PrudentError) else next(remaining) for case in batch.cases]
-
-
 def _columns(given: list[str], answers: pd.DataFrame) -> Columns:
     added: Columns = [(str(name), float if kind.kind == "f" else str) for name, kind in answers.dtypes.items()]
     ours, taken = {name for name, _ in added}, set(given)
@@ -166,40 +125,3 @@ def _columns(given: list[str], answers: pd.DataFrame) -> Columns:
             tell(f"The input's column '{name}' is written as '{renamed}', since the results use that name.")
         passed.append((renamed, None))
     return passed + added
-
-
-def _cells_of(answers: pd.DataFrame) -> list[Row]:
-    """A failed row's numbers are empty, not NaN. Digits past the twelfth are the noise of binary arithmetic."""
-    return [
-        [None if cell != cell else float(f"{cell:.12g}") if isinstance(cell, float) else cell for cell in row]
-        for row in answers.to_numpy(dtype=object).tolist()
-    ]
-
-
-class _Tally:
-    def __init__(self) -> None:
-        self.rows = 0
-        self._failed = 0
-        self._first_error = ""
-        self._warnings: Counter[str] = Counter()
-        self._first_messages: dict[str, str] = {}
-
-    def add(self, results: list[Result]) -> None:
-        self.rows += len(results)
-        for result in results:
-            if isinstance(result, PrudentError):
-                self._failed += 1
-                self._first_error = self._first_error or str(result)
-            else:
-                self._warnings.update({notice.code for notice in result.warnings})
-                for notice in result.warnings:
-                    self._first_messages.setdefault(notice.code, notice.message)
-
-    def report(self, out: Path | None) -> None:
-        tell(f"Answered {self.rows - self._failed:,} of {self.rows:,} rows" + (f", in {out}." if out else "."))
-        for code, count in self._warnings.most_common():
-            tell(f"  {count:,} with the warning {code}. The first: {self._first_messages[code]}")
-        if self._failed and self._failed == self.rows:
-            raise DataError(f"No row could be answered. The first: {self._first_error}")
-        if self._failed:
-            tell(f"  {self._failed:,} with an error instead of a decision. The first: {self._first_error}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -118,8 +118,11 @@ def train(
             progress("Reading the history", 0, 0)
             table = source.table(problem, fit_options["holdout_time"], fit_options["holdout_group"])
             from prudent import fit
+            from prudent_service.compiling import compiling_ahead
 
-            policy = fit(problem, table, progress=progress, **fit_options)
+            searches_committee = LEARNERS[fit_options["learner"]].own_error and fit_options["jobs"] != 1
+            with compiling_ahead("search") if searches_committee else nullcontext():
+                policy = fit(problem, table, progress=progress, **fit_options)
         refused = require_better and not (policy.evaluation and policy.evaluation.verdict == "better")
         if refused and problem.name not in read_catalog(database).models:
             check_verdict(

@@ -7,14 +7,16 @@ import ssl
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from prudent_service.errors import DatabaseError, SettingsError
 from prudent_service.registry.urls import parse_url, show_url
+
+if TYPE_CHECKING:
+    from sqlalchemy.dialects import postgresql, sqlite
 
 SQLITE_WAIT_SECONDS = 60
 # Without these, a server that vanishes with no reset would hold a thread for a quarter of an hour.
@@ -67,6 +69,8 @@ class Database:
 
     def upsert(self, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
         """An insert that can be told what to do on a conflict."""
+        from sqlalchemy.dialects import postgresql, sqlite  # slow to import, and most commands only read
+
         return sqlite.insert(table) if self.is_sqlite else postgresql.insert(table)
 
     @contextmanager

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from prudent_service.errors import DatabaseError
 from prudent_service.registry.database import Database
 from prudent_service.registry.tables import SCHEMA_REVISION
-from prudent_service.settings import read_settings
+from prudent_service.registry.urls import configured_url
 
 MIGRATION_LOCK = int.from_bytes(b"prudent")
 
@@ -23,7 +23,7 @@ def open_registry(url: str | None = None) -> Iterator[Database]:
     SQLite and empty databases are migrated here. A PostgreSQL registry in use may have other
     readers of the old schema, so changing it is left to `prudent migrate`.
     """
-    with Database(url or read_settings().database_url) as database:
+    with Database(url or configured_url()) as database:
         with database.read() as connection:
             revision = revision_of(connection)
         if revision != SCHEMA_REVISION:

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from prudent.encoding.sample import Point
 from prudent.prescribing.answers import Answers
 from prudent.prescribing.deciding import Decider
 from prudent.problem import Problem
@@ -27,35 +28,47 @@ from prudent.solvers.search import search
 from prudent.support.arms import Arms
 from prudent.support.limits import Support
 
+_PROBLEM = {
+    "name": "warm-up",
+    "covariates": ["x"],
+    "outcomes": ["y"],
+    "decisions": {"a": {"min": 0, "max": 9, "step": 1}, "b": {"min": 0, "max": 9}},
+    "minimize": "y + (a - 0.4)^2 + b",
+    "constraints": ["a + b >= 0.1"],
+}
+
 
 @cache
-def warm_up() -> None:
+def warm_up(forms: tuple[type, ...] = (Committee, Forest, Linear)) -> None:
     """Asks tiny made-up models, since a kernel is compiled for the types of its arrays and not for their sizes."""
-    problem = Problem(
-        name="warm-up",
-        covariates=["x"],
-        outcomes=["y"],
-        decisions={"a": {"min": 0, "max": 9, "step": 1}, "b": {"min": 0, "max": 9}},
-        minimize="y + (a - 0.4)^2 + b",
-        constraints=["a + b >= 0.1"],
-    )
-    for model in _models():
-        decider = Decider(problem, model, _support(), np.array([1.0, 0.0]), True, np.zeros(2, bool), 0.0, 0.5)
+    for model in (each for each in _models() if type(each) in forms):
+        decider = _decider(model)
         answers = Answers(decider, 0.0)
         for least in (0, 5):  # the second is outside the support
             situation = decider.situation(np.zeros(1), np.zeros(1), {}, {"b": {"min": least}})
             decided = decider.decide(situation)
             answers.prescription(situation, decided, answers.limit_notices(situation, decided))
         search(situation.surface, situation.allowed, decider.penalties, decided.z[None], None)
+        # Python calls this only for a forest with one decision.
+        free_span(situation.allowed, decided.z, 0)
         if isinstance(model, Committee):  # as under choices and declared directions
             directed = replace(model, directions=Directions(np.ones((1, 2), np.int64), np.array([[0.0, 0], [9, 9]])))
             other = directed.at(situation.point, np.empty(0), decider.cost)
             model.changes(situation.surface, np.zeros((2, 2)), other)
-    Arms(np.eye(2), np.zeros((2, 1)), pack(_constants(2, 3), np.zeros((2, 3))), np.ones(2, np.int64), 0.0).shares(
-        np.zeros((1, 3))
-    )
-    # Python calls this only for a forest with one decision.
-    free_span(situation.allowed, decided.z, 0)
+            shares = pack(_constants(2, 3), np.zeros((2, 3)))
+            Arms(np.eye(2), np.zeros((2, 1)), shares, np.ones(2, np.int64), 0.0).shares(np.zeros((1, 3)))
+
+
+def warm_up_search() -> None:
+    """The search over a committee alone, which is half of what the default learner has to compile."""
+    decider, point = _decider(_models()[0]), Point(np.zeros(1), np.zeros(2), np.zeros(2))
+    surface = decider.model.at(point, np.empty(0), decider.cost)
+    search(surface, decider.own_box, decider.penalties, np.ones((1, 2)), None)
+
+
+def _decider(model: Model) -> Decider:
+    problem = Problem.from_dict(_PROBLEM)
+    return Decider(problem, model, _support(), np.array([1.0, 0.0]), True, np.zeros(2, bool), 0.0, 0.5)
 
 
 def _constants(outputs: int, inputs: int) -> list[Seat]:

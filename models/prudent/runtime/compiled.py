@@ -53,6 +53,11 @@ def inner_kernel(function: Function) -> Function:
     return cast(Function, register_jitable(**OPTIONS)(function))
 
 
+def inlined_kernel(function: Function) -> Function:
+    """For a large one with a single caller. Compiled apart, it and all that it calls would be optimised twice."""
+    return cast(Function, numba.njit(inline="always", **OPTIONS)(function))
+
+
 @cache
 def _source_digest(module: str) -> str:
     """A digest of a module's source, of the numbers that it imports, and of the compiled code that it imports."""

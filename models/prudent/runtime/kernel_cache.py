@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 logger = logging.getLogger("prudent.kernels")
+# Each is told the name of a kernel that is not on disk, and answers whether to look again.
+ON_MISS: list[Callable[[str], bool]] = []
 
 
 class _Existing:
@@ -43,10 +47,11 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         self._readable = [each for each in (self._writable, _open(_ReadOnlyCache, function)) if each]
 
     def load_overload(self, signature: object, context: object) -> object:
-        for cache in self._readable:
-            with suppress(OSError):
-                if (found := cache.load_overload(signature, context)) is not None:
-                    return found
+        found = self._load(signature, context)
+        if found is None and any(hook(self._name) for hook in ON_MISS):
+            found = self._load(signature, context)
+        if found is not None:
+            return found
         kept = f"in {self._writable.cache_path}" if self._writable else "nowhere: no cache folder is writable"
         logger.info("Compiling %s, to be kept %s.", self._name, kept)
         return None
@@ -54,9 +59,32 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def save_overload(self, signature: object, compiled: object) -> None:
         try:
             if self._writable:
-                self._writable.save_overload(signature, compiled)
+                with _alone_in(self._writable.cache_path):
+                    self._writable.save_overload(signature, compiled)
         except OSError as error:
             logger.info("%s could not be kept: %s.", self._name, error.strerror)
+
+    def _load(self, signature: object, context: object) -> object:
+        # numba's own loading first imports the whole compiler, of which machine code needs only the allocator.
+        rtsys.initialize(context)
+        for cache in self._readable:
+            with suppress(OSError):
+                if (found := cache._load_overload(signature, context)) is not None:
+                    return found
+        return None
+
+
+@contextmanager
+def _alone_in(folder: str) -> Iterator[None]:
+    """Two processes that save different signatures at once would give both one file."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    with Path(folder, "lock").open("a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 def _open(kind: Any, function: Callable[..., Any]) -> Any:

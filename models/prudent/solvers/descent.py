@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.runtime.arrays import Floats
-from prudent.runtime.compiled import inner_kernel, plain_int
+from prudent.runtime.compiled import inlined_kernel, inner_kernel, plain_int
 from prudent.scoring.surface import Surface, scorer_of, sweeper_of
 from prudent.solvers.region import Region, free_span, repair
 
@@ -82,7 +82,7 @@ def _line_values(region: Region, axis: int, grid: int, suggested: Floats) -> Flo
     return values
 
 
-@inner_kernel
+@inlined_kernel
 def walk(
     surface: Surface, region: Region, penalties: Floats, walker: Walker, grid: int, rounds: int, moves: int
 ) -> int:

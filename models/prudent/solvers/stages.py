@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.runtime.arrays import Floats
-from prudent.runtime.compiled import inner_kernel, kernel, plain_int
+from prudent.runtime.compiled import inlined_kernel, inner_kernel, kernel, plain_int
 from prudent.scoring.surface import Surface, scorer_of
 from prudent.solvers.descent import FINISHED, MOVES, ROUND_VALUE, VALUE, Walker, penalized_at, walk
 from prudent.solvers.region import Region, spread_over
@@ -81,7 +81,7 @@ def _place(walker: Walker, region: Region, effort: Effort, z: Floats, value: flo
     walker.state[VALUE] = walker.state[ROUND_VALUE] = value
 
 
-@inner_kernel
+@inlined_kernel
 def _choose_starts(surface: Surface, region: Region, penalties: Floats, search: Search) -> None:
     """The points with the least penalised cost; the earlier wins a tie."""
     given, cloud = search.starts, spread_over(region, search.shares)

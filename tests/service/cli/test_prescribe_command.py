@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from prudent import tables
+from prudent.runtime import processes
 from prudent_service.cli.writers import inert
 from tests.service.harness import PATIENCE, PRUDENT, environment, store
 from tests.service.simulations import PRICING
@@ -117,10 +118,19 @@ def test_cases_are_answered_as_they_are_read(prescribe, tmp_path, monkeypatch, p
 
     monkeypatch.setattr(tables, "read_cases", reading)
     monkeypatch.setattr(Policy, "prescribe_many", answering)
-    prescribe(HEADER + "".join(f"{n},park,24,yes,1.1,\n" for n in range(7000)), "--out", "out.jsonl")
+    prescribe(HEADER + "".join(f"{n},park,24,yes,1.1,\n" for n in range(7000)), "--out", "out.jsonl", "--jobs", "1")
     assert events == ["read", "answer"] * 4
     lines = (tmp_path / "out.jsonl").read_text().splitlines()
     assert [json.loads(line)["id"] for line in lines] == list(map(str, range(7000)))
+
+
+def test_worker_processes_give_the_same_rows_and_the_same_summary(prescribe, monkeypatch):
+    rows = "".join(f"{n},park,{n % 35},yes,{'dear' if n % 1900 == 7 else 1.1},\n" for n in range(4500))
+    monkeypatch.setattr(processes, "PATIENCE_SECONDS", 0)
+    alone, shared = (prescribe(HEADER + rows, "--jobs", jobs) for jobs in ("1", "2"))
+    assert shared.stdout == alone.stdout
+    assert shared.stderr.partition("Answered")[1:] == alone.stderr.partition("Answered")[1:]
+    assert "4,497 of 4,500" in shared.stderr
 
 
 def test_a_killed_run_leaves_the_old_file_and_no_other(prescribe, tmp_path):
