@@ -14,6 +14,7 @@ from prudent.problem.cost.shape import Cost
 from prudent.results import Interval
 from prudent.runtime.arrays import Floats, Ints
 from prudent.scoring.committee_surface import INFLATION
+from prudent.training.evaluation.arms import over_arms
 from prudent.training.evaluation.crossfitting import Replay
 from prudent.training.evaluation.weights import Strata, Weights
 
@@ -39,6 +40,7 @@ def score_rows(cost: Cost, sample: Sample, replay: Replay, strata: Strata) -> Sc
             curves, errors = np.einsum("ipk,ik->ip", means, after), cases.y - means[:, 0]
             logged, prescribed = (before * errors).sum(axis=1), (after * errors).sum(axis=1)
         weights = strata.weights(replay.rows, replay.z, _finite(np.delete(curves, 2, axis=1)))
+        weights = over_arms(weights, replay.arms)
         corrects = cost.observable or not cost.program.needs_spread
         gains = direct + corrects * _finite(logged - (1 + weights.values) * prescribed)
     left = (1 - corrects * weights.corrected) @ replay.draws / len(direct)
@@ -46,6 +48,27 @@ def score_rows(cost: Cost, sample: Sample, replay: Replay, strata: Strata) -> Sc
     return Scores(
         _finite(gains) * replay.answered, weights, corrects, INFLATION * float(np.mean(left**2)), min(instability, 1.0)
     )
+
+
+def against_control(cost: Cost, sample: Sample, replay: Replay, scores: Scores, weights: Floats) -> Scores:
+    """The gain over a trial's control arm, not over all that it tried, by the inverse probabilities `weights`."""
+    cases = sample.take(replay.rows)
+    logged = cost.of_rows(cases.z, cases.y, cases.numbers) if cost.observable else replay.costs[:, 0]
+    # Any function of the covariates alone may be taken off, and the predicted cost removes the most noise.
+    excess = _finite(logged - replay.costs[:, 2])
+    return scores._replace(gains=scores.gains + (weights - 1) * (excess - excess.mean()))
+
+
+def gain_over_usual(replay: Replay) -> float:
+    with np.errstate(invalid="ignore"):
+        return float((_finite(replay.costs[:, 2] - replay.costs[:, 1]) * replay.answered).mean())
+
+
+def cost_noise(cost: Cost, sample: Sample, replay: Replay) -> float:
+    """At the logged decisions, with `mean` doing nothing."""
+    with np.errstate(invalid="ignore"):
+        errors = cost.of_rows(sample.z, sample.y, sample.numbers)[replay.rows] - replay.costs[:, 0]
+        return float(_finite(errors).std())
 
 
 def interval(scores: Scores, clusterings: Sequence[Ints], shared_data: bool) -> Interval:

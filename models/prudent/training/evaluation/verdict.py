@@ -16,6 +16,9 @@ UNDERMINING = (
     "shifted_cases",
     "rows_taken_singly",
     "clustered_rows",
+    "effect_contradicted",
+    "outcome_constraint_broken",
+    "trial_inconclusive",  # or else old rows could vouch again for what a short trial found worse
 )
 # The share of prescriptions that may lie where the judge knows nothing.
 MAX_UNKNOWN = 0.2
