@@ -136,3 +136,22 @@ def test_a_wrong_depth_is_refused(depth):
 def test_a_rule_of_a_rule_is_refused():
     with pytest.raises(prudent.InputError, match="a rule already"):
         rule(2).rule()
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"constraints": ["mean(miss) <= 1"]},
+        {"decisions": {"dose": {"min": 0, "max": 10}, "pill": {"choices": ["a", "b"]}}},
+    ],
+)
+def test_a_problem_that_a_rule_cannot_honour_is_refused(stated):
+    problem = prudent.Problem.from_dict(model().problem.to_dict() | stated)
+    policy = prudent.fit(problem, history(120).assign(pill=["a", "b"] * 60), evaluate=False, jobs=1)
+    with pytest.raises(prudent.InputError, match="neither make choices nor hold a constraint on outcomes"):
+        policy.rule()
+
+
+def test_a_served_rule_refuses_a_requests_constraint_on_outcomes():
+    with pytest.raises(prudent.InputError, match="outcome"):
+        rule(1).prescribe({"age": 30, "gene": "fast", "cap": 11}, constraints=["mean(miss) <= 1"])

@@ -21,7 +21,6 @@ from prudent.prescribing.answers import Answers
 from prudent.prescribing.deciding import Decider
 from prudent.prescribing.rule import Group, RuleSummary
 from prudent.prescribing.trained import KeptRows, Trained
-from prudent.problem.constraint import Constraint
 from prudent.problem.definition import Problem
 from prudent.results import Evaluation, Notice
 from prudent.runtime.placement import open_workers
@@ -95,7 +94,7 @@ def _checked_rows(trained: Trained, depth: int, seed: int) -> KeptRows:
     _, decider, provenance = trained
     if decider.rule:
         raise InputError("This model is a rule already. Start from the model that it came from.", field="model")
-    if not _is_plain(decider.problem):
+    if decider.problem.choices or decider.problem._limits:
         message = "A rule can neither make choices nor hold a constraint on outcomes. Serve the full model instead."
         raise InputError(message, field="model")
     if provenance.kept_rows is None or provenance.learner not in LEARNERS:
@@ -104,12 +103,6 @@ def _checked_rows(trained: Trained, depth: int, seed: int) -> KeptRows:
         causes = " ".join(each.message for each in provenance.warnings if each.field in decider.problem.decision_names)
         raise InputError(f"This model changes no decision, so it has no rule. {causes}".strip(), field="model")
     return provenance.kept_rows
-
-
-def _is_plain(problem: Problem) -> bool:
-    """Whether every decision is an amount, and every constraint is on the decisions alone."""
-    amounts = all("choices" not in each for each in problem.to_dict()["decisions"].values())
-    return amounts and all(isinstance(each, Constraint) for each in problem._parsed_constraints)
 
 
 def _summary(trained: Trained, ruled: Decider, sample: Sample, workers: Workers) -> RuleSummary:
