@@ -44,6 +44,7 @@ def render_report(
         "rule": rule_in_words(model) if "rule" in model else None,
         "evaluation": evaluation,
         "robustness": evaluation and robustness_in_words(asdict(evaluation)),
+        "checks": [check_in_words(asdict(each)) for each in evaluation.outcome_constraints] if evaluation else [],
         "judging_warnings": [each for each in evaluation.warnings if each not in policy.warnings] if evaluation else [],
         "training_warnings": policy.warnings,
     }
@@ -67,7 +68,6 @@ def render_report(
         comparisons=[compare(*each) for each in zip(problem.decisions, sample.past.T, sample.decisions.T, strict=True)],
         supports=[map_support(policy, sample, index, curve_cases) for index in range(len(problem.decisions))],
         labels=compare_choices(policy, sample),
-        checks=[check_in_words(asdict(each)) for each in evaluation.outcome_constraints] if evaluation else [],
         calibrations=calibrate(policy, rows),
         drivers=sorted(drivers, key=lambda driver: -driver.share),
         swaps=swaps,
