@@ -52,7 +52,7 @@ class Reader:
         self.steps += 1
 
     def _in_shell(self, command):
-        if "curl " in command:
+        if "curl " in command or ADDRESS.search(command):
             if not shutil.which("curl"):
                 pytest.skip("needs curl")
             command, found = ADDRESS.subn(self._server.address, command)
@@ -79,10 +79,10 @@ def commands_in(block):
 
 # It trains four models with the default learner, which is too long for `make test`.
 README = pytest.param("README.md", marks=pytest.mark.ci)
-STATED = [pytest.param(f"docs/{name}.md", marks=pytest.mark.ci) for name in ("toxicity", "marketing")]
+LONG = [pytest.param(f"docs/{name}.md", marks=pytest.mark.ci) for name in ("toxicity", "marketing", "trials")]
 
 
-@pytest.mark.parametrize("name", [README, *STATED, "docs/pricing.md", "docs/dosing.md", "docs/python.md"])
+@pytest.mark.parametrize("name", [README, *LONG, "docs/pricing.md", "docs/dosing.md", "docs/python.md"])
 def test_the_page_can_be_followed(name, cli, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     with ExitStack() as servers:

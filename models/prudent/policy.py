@@ -39,6 +39,7 @@ MAX_CURVE_POINTS = 1001
 # Training warnings that bear on every answer, and so are repeated in each.
 LASTING = {
     "few_rows",
+    "rule_unsupported",
     "constant_decision",
     "determined_decision",
     "outcome_leak",
@@ -156,6 +157,8 @@ class Policy:
         """The decisions for cases that share `totals`, such as "sum(spend) <= 300". One bad case refuses the plan."""
         from prudent.prescribing.planning import Planner
 
+        if self._decider.rule:
+            raise InputError("A rule's table cannot bend to a total. Plan with the model behind it.", field="totals")
         given: Any = cases
         listed = [Case(each) for each in self._encoder.cases(given)] if hasattr(given, "columns") else list(given)
         if not listed or not all(isinstance(each, Case) for each in listed):
@@ -225,10 +228,30 @@ class Policy:
 
         return evaluate_on(Trained(self._encoder, self._decider, self._provenance), table, seed, progress)
 
+    def rule(
+        self,
+        depth: int = 3,
+        *,
+        name: str | None = None,
+        table: pd.DataFrame | None = None,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> Policy:
+        """A policy that asks at most `depth` questions, fitted to this model. `describe()["rule"]` has it in words.
+
+        It is judged on `table`, which must hold other rows than those trained on, or else by cross-fitting.
+        """
+        from prudent.training.rules.distilling import distil
+
+        trained = Trained(self._encoder, self._decider, self._provenance)
+        return Policy(*distil(trained, depth, name, table, seed, progress))
+
     def describe(self) -> dict[str, Any]:
         """Settings, input schema and evaluation, as plain JSON values. No training row is among them."""
-        facts = asdict(self._provenance)
-        del facts["misfit"], facts["calibration"]
+        facts = asdict(replace(self._provenance, kept_rows=None))
+        del facts["misfit"], facts["calibration"], facts["kept_rows"]
+        if facts["rule"] is None:
+            del facts["rule"]
         facts["columns"] = dict(self._encoder.readings)
         weights = {"variance_weight": self.variance_weight, "bias_weight": self.bias_weight}
         return (

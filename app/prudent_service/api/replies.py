@@ -42,8 +42,20 @@ class ModelVersion(BaseModel):
 
 
 class Answer(BaseModel):
-    id: str = Field(description="Names the audit record, when auditing is on.")
+    id: str = Field(description="Names the answer in `POST /outcomes`, and in the audit trail.")
     model: ModelVersion
+
+
+class Assignment(BaseModel):
+    """The trial's `id`, and the unit's arm with its probability."""
+
+    id: str
+    arm: Literal["treatment", "control", "explore"]
+    probability: float
+
+
+class TrialAnswer(Answer):
+    trial: Assignment | None = Field(None, description="Only if the request took part in a trial.")
 
 
 def _reply(result: type, base: type[BaseModel], **named_types: Any) -> Any:
@@ -55,7 +67,7 @@ def _reply(result: type, base: type[BaseModel], **named_types: Any) -> Any:
 
 Usual = _reply(results.Usual, BaseModel, decision=Decision, choices=Choices)
 Prescription = _reply(
-    results.Prescription, Answer, decision=Decision, predicted_outcomes=Outcomes, usual=Usual, choices=Choices
+    results.Prescription, TrialAnswer, decision=Decision, predicted_outcomes=Outcomes, usual=Usual, choices=Choices
 )
 Curve = _reply(results.Curve, Answer, along=DecisionName, decision=Decision, choices=Choices)
 
@@ -135,6 +147,7 @@ class ModelDetail(ModelSummary):
     evaluation: Evaluation | None
     warnings: list[Notice]
     columns: JsonObject | None = Field(None, description="How each column of the history was read, in words.")
+    rule: JsonObject | None = Field(None, description="For a saved rule: its groups, their conditions and decisions.")
 
 
 class Alias(ModelVersion):

@@ -56,6 +56,9 @@ class Answers:
             notices = [*notices, _UNSUPPORTED if situation.tried else _UNTRIED]
         if self.verdict != "better":
             notices = [*notices, _UNPROVEN[self.verdict]]
+        gain = self._gain(situation, home, np.array([z, usual]), chosen, at_usual)
+        if situation.ruled is not None and gain.high < 0:
+            notices = [*notices, RULE_MISFITS]
         names = problem.decision_names
         return Prescription(
             amounts_of(names, z.tolist()),
@@ -70,7 +73,7 @@ class Answers:
             decided.optimal,
             notices,
             self.verdict,
-            self._gain(situation, home, np.array([z, usual]), chosen, at_usual),
+            gain,
             dict(situation.choices),
             standings,
         )
@@ -79,6 +82,8 @@ class Answers:
         names, held = self.decider.problem.decision_names, self.decider.held
         under = " That is its usual value under the prescribed choices." if situation.choices else ""
         notices = [Notice("kept_usual", names[j], _KEPT.format(names[j]) + under) for j in decided.kept]
+        if situation.ruled is not None and self.decider.departs(decided.z, situation.ruled):
+            notices.append(_ADJUSTED)
         if self.decider.limited and decided.supported:
             for j, alone in binding_limits(situation.propensity.region, situation.allowed, decided.z).items():
                 if not held[j] and j not in decided.kept:
@@ -143,6 +148,12 @@ _UNSUPPORTED = Notice(
     "outside_support",
     None,
     "Too few similar past cases had a decision like this one, so its predicted cost and interval are extrapolations.",
+)
+_ADJUSTED = Notice(
+    "rule_adjusted", None, "The rule's decision breaks a bound or constraint here, so this is the nearest allowed one."
+)
+RULE_MISFITS = Notice(
+    "rule_misfits", None, "The model behind the rule expects this decision to do worse here than the usual one."
 )
 _UNTRIED = Notice(
     "outside_support",

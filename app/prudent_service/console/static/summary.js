@@ -13,6 +13,8 @@ const GRAVE = new Set([
   "effect_contradicted",
   "outcome_constraint_broken",
   "outcome_constraint_unmet",
+  "rule_misfits",
+  "rule_unsupported",
 ]);
 const TITLES = {
   adjusted_to_outcome: "These records cannot show the effect.",
@@ -30,6 +32,9 @@ const TITLES = {
   outcome_leak: "The model may be misled.",
   outside_history: "An unusual case.",
   outside_support: "Not backed by the history.",
+  rule_adjusted: "Moved from the rule.",
+  rule_misfits: "The rule does not suit this case.",
+  rule_unsupported: "Do not act on this rule.",
   unseen_category: "A new or rare category.",
   worse_than_logged: "Do not act on this model.",
 };

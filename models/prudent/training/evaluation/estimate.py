@@ -50,6 +50,27 @@ def score_rows(cost: Cost, sample: Sample, replay: Replay, strata: Strata) -> Sc
     )
 
 
+def against_control(cost: Cost, sample: Sample, replay: Replay, scores: Scores, weights: Floats) -> Scores:
+    """The gain over a trial's control arm, not over all that it tried, by the inverse probabilities `weights`."""
+    cases = sample.take(replay.rows)
+    logged = cost.of_rows(cases.z, cases.y, cases.numbers) if cost.observable else replay.costs[:, 0]
+    # Any function of the covariates alone may be taken off, and the predicted cost removes the most noise.
+    excess = _finite(logged - replay.costs[:, 2])
+    return scores._replace(gains=scores.gains + (weights - 1) * (excess - excess.mean()))
+
+
+def gain_over_usual(replay: Replay) -> float:
+    with np.errstate(invalid="ignore"):
+        return float((_finite(replay.costs[:, 2] - replay.costs[:, 1]) * replay.answered).mean())
+
+
+def cost_noise(cost: Cost, sample: Sample, replay: Replay) -> float:
+    """At the logged decisions, with `mean` doing nothing."""
+    with np.errstate(invalid="ignore"):
+        errors = cost.of_rows(sample.z, sample.y, sample.numbers)[replay.rows] - replay.costs[:, 0]
+        return float(_finite(errors).std())
+
+
 def interval(scores: Scores, clusterings: Sequence[Ints], shared_data: bool) -> Interval:
     """The widest of the intervals by rows and by each clustering.
 

@@ -11,12 +11,14 @@ from prudent.results import Interval, Notice, Verdict
 UNDERMINING = (
     "adjusted_to_outcome",
     "outcome_leak",
+    "rule_unsupported",
     "trained_on",
     "shifted_cases",
     "rows_taken_singly",
     "clustered_rows",
     "effect_contradicted",
     "outcome_constraint_broken",
+    "trial_inconclusive",  # or else old rows could vouch again for what a short trial found worse
 )
 # The share of prescriptions that may lie where the judge knows nothing.
 MAX_UNKNOWN = 0.2
