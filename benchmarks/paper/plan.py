@@ -10,13 +10,10 @@ from typing import NamedTuple
 
 from benchmarks.paper import draws
 from benchmarks.paper.draws import Result
+from benchmarks.paper.lasso import warfarin_lasso
 from prudent.runtime.workers import single_threaded_algebra
 
-EXPERIMENTS = {
-    each.__name__: each for each in (draws.pricing, draws.pricing_free, draws.warfarin, draws.warfarin_noisy)
-}
-
-DEAR_ROWS = 10_000  # above this, a size gets half the draws
+EXPERIMENTS = {each.__name__: each for each in (draws.pricing, draws.pricing_free, draws.warfarin, warfarin_lasso)}
 
 Results = dict[str, dict[int, list[Result]]]  # by experiment, then by the history's size
 
@@ -30,14 +27,12 @@ class Size(NamedTuple):
 PLAN = (
     Size("pricing", 2000, True),
     Size("warfarin", 4000, True),
+    Size("warfarin_lasso", 4000, True),
     Size("pricing", 200, True),
     Size("warfarin", 500, True),
     Size("pricing", 600, False),
-    Size("pricing", 6000, False),
-    Size("pricing", 20_000, False),
     Size("warfarin", 1500, False),
     Size("pricing_free", 2000, False),
-    Size("warfarin_noisy", 4000, False),
 )
 
 
@@ -45,8 +40,7 @@ def run(plan: list[Size], tested_draws: int, curve_draws: int, folder: Path) -> 
     folder.mkdir(parents=True, exist_ok=True)
     results: Results = {}
     for size in plan:
-        few = max(curve_draws // 2, 2) if size.rows > DEAR_ROWS else curve_draws
-        seeds = range(tested_draws if size.tested else few)
+        seeds = range(tested_draws if size.tested else curve_draws)
         results.setdefault(size.experiment, {})[size.rows] = [_draw(size, seed, folder) for seed in seeds]
     return {experiment: dict(sorted(by_size.items())) for experiment, by_size in results.items()}
 

@@ -20,6 +20,7 @@ from prudent_service.cli.models import models
 from prudent_service.cli.monitor import monitor
 from prudent_service.cli.outcomes import outcomes
 from prudent_service.cli.prescribe import prescribe
+from prudent_service.cli.rule import rule
 from prudent_service.cli.serve import migrate, serve
 from prudent_service.cli.train import train
 from prudent_service.cli.trials import trials
@@ -27,7 +28,7 @@ from prudent_service.cli.trials import trials
 
 @click.group(
     commands=[
-        *(demo, init, train, prescribe, evaluate, models, keys, audit, backup, restore, migrate, serve),
+        *(demo, init, train, prescribe, evaluate, rule, models, keys, audit, backup, restore, migrate, serve),
         *(trials, outcomes, history, monitor),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},

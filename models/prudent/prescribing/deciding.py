@@ -12,6 +12,7 @@ import numpy as np
 from prudent.encoding.sample import Point
 from prudent.errors import InfeasibleError
 from prudent.prescribing.outcome_limits import Limits
+from prudent.prescribing.rule import Rule
 from prudent.problem import Problem, feasible_set
 from prudent.problem.cost.shape import Cost
 from prudent.problem.feasible import box_of, outcome_limits
@@ -41,6 +42,7 @@ class Situation(NamedTuple):
     limits: Limits | None  # the constraints on outcomes
     choices: Mapping[str, str] = {}  # the labels of its arm
     tried: bool = True  # whether similar cases got that arm
+    ruled: Floats | None = None  # what a rule's table gives this case
 
     def supports(self, z: Floats) -> bool:
         return self.tried and is_supported(self.propensity, z)
@@ -64,6 +66,8 @@ class Decider:
     held_band: float = 0.0  # how many spreads they may leave the usual ones
     restraint: float = 0.0  # standard deviations by which a change from the usual decision must pay
     arms: Arms | None = None  # None for a problem without choices
+    walks: bool = True  # false for a model stored in format 1, which keeps the answers that its search gave
+    rule: Rule | None = None  # it decides, and the model only scores
 
     @cached_property
     def cost(self) -> Cost:
@@ -104,9 +108,17 @@ class Decider:
         point = Point(x, wide, propensity.expected)
         surface, stated = model.at(point, in_cost, self.cost), outcome_limits(self.problem, constraints)
         limits = Limits.of(stated, self.problem, model, surface, numbers) if stated else None
-        return Situation(surface, propensity, allowed, point, numbers, limits)
+        ruled = self.rule.decisions[self.rule.leaf(plain)] if self.rule else None
+        return Situation(surface, propensity, allowed, point, numbers, limits, ruled=ruled)
+
+    def departs(self, z: Floats, ruled: Floats) -> bool:
+        """Whether a limit has moved the decision from the rule's."""
+        return bool((np.abs(z - ruled) > 1e-9 * self.model.scale)[~self.held].any())
 
     def decide(self, situation: Situation, deadline: float | None = None, *, use_cvxpy: bool = True) -> Decided:
+        if situation.ruled is not None:
+            z = tidy(self.problem, nearest_to_rule(situation, situation.ruled, self.held, deadline), situation.allowed)
+            return Decided(z, False, situation.supports(z))
         return self.best_in(situation, self.cost, *self.room(situation, deadline), deadline, use_cvxpy=use_cvxpy)
 
     def room(self, situation: Situation, deadline: float | None) -> tuple[Region, Floats]:
@@ -135,7 +147,7 @@ class Decider:
         *,
         use_cvxpy: bool,
     ) -> Decided:
-        goal, kept = Goal(situation.surface, cost, self.penalties, deadline, use_cvxpy), tuple[int, ...]()
+        goal, kept = Goal(situation.surface, cost, self.penalties, deadline, use_cvxpy, self.walks), tuple[int, ...]()
         z, optimal = self._restrained(goal, region, start) if self.restraint else solve(goal, region, start)
         if situation.limits and situation.limits.excess(z[None].copy())[0] > 0:
             return self._within_limits(situation, situation.limits, goal, region, np.array([start, z]))
@@ -195,6 +207,16 @@ def tidy(problem: Problem, z: Floats, allowed: Region) -> Floats:
     return z
 
 
+def nearest_to_rule(situation: Situation, ruled: Floats, held: Flags, deadline: float | None) -> Floats:
+    """The allowed decision nearest to a rule's. The support does not move it, or the printed table would be untrue."""
+    allowed, usual = situation.allowed, situation.propensity.usual
+    wanted = np.where(held, usual, ruled)
+    if held.any():
+        start = _nearest_allowed(allowed, usual, deadline)
+        allowed = allowed._replace(low=np.where(held, start, allowed.low), high=np.where(held, start, allowed.high))
+    return wanted if contains(allowed, wanted) else _nearest_allowed(allowed, wanted, deadline)
+
+
 def is_supported(propensity: Propensity, z: Floats) -> bool:
     """A trend can carry the limits past all that was ever tried, which is then no longer support."""
     region, (least, most) = propensity.region, propensity.seen
@@ -210,6 +232,10 @@ def _nearest_unsupported(allowed: Region, propensity: Propensity, deadline: floa
         project(supported, supported.low, supported.high, z)
         if not project(allowed, allowed.low, allowed.high, z):
             break
+    return _nearest_allowed(allowed, z, deadline)
+
+
+def _nearest_allowed(allowed: Region, z: Floats, deadline: float | None) -> Floats:
     found = find_point(allowed, z, deadline)
     if found is None:
         raise InfeasibleError(

@@ -22,6 +22,7 @@ from prudent.scoring.member import Member, Seat
 from prudent.scoring.past_cases import PastCases
 from prudent.scoring.surface import Model
 from prudent.scoring.trees import Trees
+from prudent.solvers.region import free_span
 from prudent.solvers.search import search
 from prudent.support.arms import Arms
 from prudent.support.limits import Support
@@ -53,6 +54,8 @@ def warm_up() -> None:
     Arms(np.eye(2), np.zeros((2, 1)), pack(_constants(2, 3), np.zeros((2, 3))), np.ones(2, np.int64), 0.0).shares(
         np.zeros((1, 3))
     )
+    # Python calls this only for a forest with one decision.
+    free_span(situation.allowed, decided.z, 0)
 
 
 def _constants(outputs: int, inputs: int) -> list[Seat]:

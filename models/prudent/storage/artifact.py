@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,8 @@ def write_artifact(trained: Trained) -> bytes:
         decider.held,
         decider.held_band,
         decider.restraint,
+        decider.walks,
+        decider.rule,
     )
     header = write_entry(STORED, Stored(decider.problem.to_dict(), encoder, provenance, *parts), arrays)
     return seal(FORMAT_VERSION, header, arrays)
@@ -71,4 +74,8 @@ def _assemble(stored: Stored) -> Trained:
         check_arms(stored.arms, problem, encoder.width)
     model.check(encoder.width, wide, decider.cost)
     check_support(stored.support, encoder.width, wide, p)
-    return Trained(encoder, decider, stored.provenance)
+    if stored.rule:
+        stored.rule.check(len(encoder.covariates), p)
+    if stored.provenance.kept_rows:
+        stored.provenance.kept_rows.check(encoder, problem)
+    return Trained(encoder, replace(decider, walks=stored.walks, rule=stored.rule), stored.provenance)

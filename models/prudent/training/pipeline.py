@@ -34,6 +34,7 @@ from prudent.training.knowledge import contradictions, unseen_in_limits, with_ar
 from prudent.training.options import Options
 from prudent.training.preparing import other_columns, prepare
 from prudent.training.randomised import read_trials, trusted_rows
+from prudent.training.rules.keeping import keep_rows
 from prudent.training.titration import adjusted_decisions, adjusted_notice
 from prudent.training.tuning.by_theory import estimate_assumptions
 from prudent.training.tuning.validation import Validation, tune
@@ -109,6 +110,7 @@ def train(
         evaluation,
         notices,
         calibration,
+        keep_rows(sample, dependence, job.seed),
     )
     return Trained(encoder, decider, provenance)
 

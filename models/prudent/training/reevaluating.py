@@ -73,7 +73,8 @@ def evaluate_on(trained: Trained, table: pd.DataFrame, seed: int, progress: Prog
         name = provenance.learner if provenance.learner in LEARNERS else "auto"
         shares = fit_arms(problem, encoder, fitted.sample, seed, workers)[1] if problem.choices else None
         plan = Plan(Job(problem, name, seed), fitted, Strata(fitted), recipe, decider, None, shares=shares)
-        known = notices + [each for each in provenance.warnings if each.code in ("outcome_leak", "effect_contradicted")]
+        lasting = ("outcome_leak", "effect_contradicted", "rule_unsupported")
+        known = notices + [each for each in provenance.warnings if each.code in lasting]
         setting = Setting(dependence, other_columns(problem, table, rows), encoder.sources, known, unfamiliar)
         setting = setting._replace(trials=trials.take(rows)) if trials else setting
         evaluation = judge(plan, setting, workers).evaluation
