@@ -154,7 +154,9 @@ def _cross_fit(
     own = job.learner.own_error
     recipe = find_recipe(job.problem, fitted.sample, list(KINDS) if own else JUDGE_KINDS, seed, workers)
     support = widen(fitted, recipe) if own and provenance.min_support == usual_support else fitted.support
-    plan = Plan(job, fitted, Strata(fitted), recipe, replace(decider, support=support), provenance.settings, find)
+    plan = Plan(
+        job, fitted, Strata(fitted), recipe, replace(decider, support=support), provenance.settings, derive=find
+    )
     for each in provenance.warnings:
         if each.code == "clustered_rows" and each.field not in names:
             message = f"Rows share their luck by '{each.field}', which the model does not hold. Name it in the problem."
