@@ -35,7 +35,7 @@ class KeptRows:
 
     def check(self, encoder: Encoder, problem: Problem) -> None:
         rows, names = len(self.z), (problem.decisions, problem.outcomes, problem.cost_covariates, encoder.in_formulas)
-        arrays = (self.x, self.stored_plain, self.z, self.y, self.numbers, self.named)
+        arrays: list[Floats | Singles] = [self.x, self.stored_plain, self.z, self.y, self.numbers, self.named]
         for array, width in zip(arrays, (encoder.width, len(encoder.covariates), *map(len, names)), strict=True):
             require_shape(array, rows, width)
         for labels in (self.blocks, self.groups):

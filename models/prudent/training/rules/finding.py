@@ -78,7 +78,9 @@ def _regrets(costs: Floats) -> Floats:
     """Against each row's best. A cost with no value is far worse than any that has one."""
     with np.errstate(invalid="ignore"):
         regrets = costs - costs.min(axis=1, keepdims=True)
-    return np.nan_to_num(regrets, nan=0.0, posinf=100 * regrets[np.isfinite(regrets)].max(initial=0.0) or 1.0)
+    return np.asarray(
+        np.nan_to_num(regrets, nan=0.0, posinf=100 * regrets[np.isfinite(regrets)].max(initial=0.0) or 1.0)
+    )
 
 
 def _first_candidates(decider: Decider, sample: Sample, rng: np.random.Generator) -> Floats:
