@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import prudent
 from benchmarks.peers import PEERS, Table
-from benchmarks.problems import PROBLEMS
+from benchmarks.problems import LIFELIKE, PROBLEMS
 from benchmarks.problems.scenario import Array, Scenario
 
 SMALL = 300
@@ -33,19 +33,17 @@ def decisions(policy: prudent.Policy, scenario: Scenario, **changes: Any) -> tup
     return np.array([list(answer.decision.values()) for answer in answers]), answers
 
 
-def run_draw(name: str, rows: int, seed: int, compare: bool) -> dict[str, Any]:
+def run_draw(name: str, rows: int, seed: int, compare: bool, with_peers: bool) -> dict[str, Any]:
     scenario = PROBLEMS[name](rows, seed) if name == "warfarin" else PROBLEMS[name](rows, seed, CASES)
     policy = prudent.fit(scenario.problem, scenario.history, jobs=1)
     z, answers = decisions(policy, scenario)
     truth, chosen = scenario.true_cost(z), {"Prudent": z}
     if compare:
-        boosted = prudent.fit(scenario.problem, scenario.history, learner="boosted", evaluate=False, jobs=1)
         chosen |= {
-            "No committee": decisions(boosted, scenario)[0],
             "No restraint": decisions(policy, scenario, restraint=0.0)[0],
             "No limit": decisions(policy, scenario, limited=False)[0],
-            "Neither": decisions(policy, scenario, restraint=0.0, limited=False)[0],
         }
+    if compare and with_peers:
         chosen |= {peer: decide(Table(scenario)) for peer, decide in PEERS.items()}
     result: dict[str, Any] = {"problem": name, "rows": rows, "claims gain": policy.evaluation.verdict == "better"}
     if name != "placebo":
@@ -63,9 +61,14 @@ def run_draw(name: str, rows: int, seed: int, compare: bool) -> dict[str, Any]:
 
 def gain_is_covered(policy: prudent.Policy, name: str, rows: int, seed: int) -> bool:
     """Whether the stored interval holds the policy's true mean improvement over many new cases."""
-    many = PROBLEMS[name](rows, seed + 10**6, 300)
-    improvement = (many.true_cost(many.usual) - many.true_cost(decisions(policy, many)[0])).mean()
-    return bool(policy.evaluation.improvement.low <= improvement <= policy.evaluation.improvement.high)
+    # A lifelike problem's seed fixes its products and stores too, so only its own cases belong to the same world.
+    many = PROBLEMS[name](rows, seed, CASES) if name in LIFELIKE else PROBLEMS[name](rows, seed + 10**6, 300)
+    saved, stated = (
+        many.true_cost(many.usual) - many.true_cost(decisions(policy, many)[0]),
+        policy.evaluation.improvement,
+    )
+    blur = saved.std() / np.sqrt(len(saved))  # the truth is itself a mean over a sample of cases
+    return bool(stated.low - blur <= saved.mean() <= stated.high + blur)
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -80,9 +83,7 @@ def markdown(table: pd.DataFrame) -> str:
 
 def report(results: pd.DataFrame) -> None:
     large, small = results[results.rows > SMALL], results[results.rows == SMALL]
-    methods = [
-        name for name in ("Prudent", *PEERS, "No committee", "No restraint", "No limit", "Neither") if name in large
-    ]
+    methods = [name for name in ("Prudent", *PEERS, "No restraint", "No limit") if name in large]
     gains = large.groupby("problem", sort=False)[methods].mean().dropna(how="all")
     gains[f"Prudent, {SMALL} rows"] = small.groupby("problem").Prudent.mean()
     shares = large[~large.problem.isin(SCORED_BY_ERROR)][methods]
@@ -102,6 +103,7 @@ def main() -> None:
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS), help=", ".join(PROBLEMS))
     parser.add_argument("--draws", type=int, default=3, help="for each problem and size; five times as many of placebo")
     parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--peers", action="store_true", help="score LightGBM, a random forest and EconML too")
     parser.add_argument("--store", type=Path, default=Path("build/quality"))
     arguments = parser.parse_args()
     arguments.store.mkdir(parents=True, exist_ok=True)
@@ -109,11 +111,11 @@ def main() -> None:
     for name in arguments.problems:
         for rows in (4000 if name == "warfarin" else 2000, SMALL):
             for draw in range(arguments.draws * (5 if name == "placebo" else 1)):
-                seed = arguments.first_seed + draw
-                path = arguments.store / f"{name}-{rows}-{seed}.json"
+                seed, compare = arguments.first_seed + draw, rows > SMALL and name != "placebo"
+                path = arguments.store / f"{name}-{rows}-{seed}{'-peers' * arguments.peers}.json"
                 if not path.exists():
                     with threadpool_limits(1):
-                        path.write_text(json.dumps(run_draw(name, rows, seed, rows > SMALL and name != "placebo")))
+                        path.write_text(json.dumps(run_draw(name, rows, seed, compare, arguments.peers)))
                 results.append(json.loads(path.read_text()))
     report(pd.DataFrame(results))
 

@@ -1,13 +1,11 @@
-"""Prescription and training times, beside their baselines in the same run: `python -m benchmarks.speed`.
+"""Prescription times, beside their baselines in the same run: `python -m benchmarks.speed`.
 
 Run it on an idle machine with at least two cores. Times are medians, and are those of a whole `Policy.prescribe`.
 """
 
 from __future__ import annotations
 
-import argparse
 import statistics
-import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -41,6 +39,10 @@ def show(what: str, ours: float, baseline: float, target: float, remark: str = "
 def trained(learner: str, history: Any = SCENARIO.history, **options: Any) -> prudent.Policy:
     """Without the support limit, which would shrink the search, unless asked."""
     return prudent.fit(SCENARIO.problem, history, learner=learner, evaluate=False, **{"min_support": 0} | options)
+
+
+def situation(policy: prudent.Policy, case: dict[str, float]) -> Any:
+    return policy._options(case, None, None)[0].situations[0]
 
 
 def against_cvxpy(what: str, policy: prudent.Policy, cells_of: Callable[..., Any], target: float) -> None:
@@ -114,9 +116,6 @@ def two_cores(what: str, function: Callable[[Any], Any], items: Sequence[Any]) -
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--no-training", action="store_true", help="skip the training times, which need the real data")
-    arguments = parser.parse_args()
     warm_up()
     leaves = {"target": "outcomes", "split_on": "outcomes"}
     tree = trained("tree", settings={"min_leaf": 10, **leaves}, **WEIGHTS)
@@ -134,10 +133,6 @@ def main() -> None:
     surface, _, region = hard._options(CASES[0], None, None)[0].usual[:3]
     count = len(tree_cells(surface, hard._decider.cost, region, hard._decider.penalties).lows)
     two_cores(f"Two cores against one, {count} leaves", hard.prescribe, CASES[:20])
-    for name, rows in () if arguments.no_training else (("pricing", 2000), ("warfarin", 4000)):
-        scenario, start = PROBLEMS[name](rows, 0), time.perf_counter()
-        prudent.fit(scenario.problem, scenario.history)
-        print(f"Training {name} on {rows:,} rows: {time.perf_counter() - start:.0f} s (target 60)", flush=True)
 
 
 if __name__ == "__main__":
