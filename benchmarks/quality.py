@@ -63,10 +63,8 @@ def gain_is_covered(policy: prudent.Policy, name: str, rows: int, seed: int) -> 
     """Whether the stored interval holds the policy's true mean improvement over many new cases."""
     # A lifelike problem's seed fixes its products and stores too, so only its own cases belong to the same world.
     many = PROBLEMS[name](rows, seed, CASES) if name in LIFELIKE else PROBLEMS[name](rows, seed + 10**6, 300)
-    saved, stated = (
-        many.true_cost(many.usual) - many.true_cost(decisions(policy, many)[0]),
-        policy.evaluation.improvement,
-    )
+    saved = many.true_cost(many.usual) - many.true_cost(decisions(policy, many)[0])
+    stated = policy.evaluation.improvement
     blur = saved.std() / np.sqrt(len(saved))  # the truth is itself a mean over a sample of cases
     return bool(stated.low - blur <= saved.mean() <= stated.high + blur)
 

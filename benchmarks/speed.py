@@ -41,10 +41,6 @@ def trained(learner: str, history: Any = SCENARIO.history, **options: Any) -> pr
     return prudent.fit(SCENARIO.problem, history, learner=learner, evaluate=False, **{"min_support": 0} | options)
 
 
-def situation(policy: prudent.Policy, case: dict[str, float]) -> Any:
-    return policy._options(case, None, None)[0].situations[0]
-
-
 def against_cvxpy(what: str, policy: prudent.Policy, cells_of: Callable[..., Any], target: float) -> None:
     decider, problems = policy._decider, []
     for case in CASES[:SLOW_CASES]:
