@@ -22,8 +22,10 @@ QUICK = tests/problem tests/tables tests/encoding tests/learners tests/storage t
 check: lint ## Lint, check types and run the quick tests
 	$(BIN)/python -m pytest $(QUICK) $(ARGS)
 
+# The kernels are compiled first, or every test process would compile them for itself.
 test: $(VENV)/.has-test ## Run the tests (ARGS go to pytest)
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m prudent_service.precompile
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint ## Check style, types, import direction and the Docker files
 	$(BIN)/ruff check .

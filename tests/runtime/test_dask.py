@@ -94,7 +94,7 @@ def test_batches_come_back_in_order_although_the_only_holder_of_the_model_is_kil
     cluster.fill()
     before = cluster.tasks_run()
     monkeypatch.setattr(dask_workers._Job, "_scatter", scatter_and_kill)
-    monkeypatch.setattr(type(policy), "_situation", None)  # so that nothing can be answered in this process
+    monkeypatch.setattr(type(policy), "_options", None)  # so that nothing can be answered in this process
     assert [
         list(map(repr, answers))
         for answers in stream_from(cluster.address, type(policy).prescribe_many, policy, batches)

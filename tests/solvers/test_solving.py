@@ -42,7 +42,7 @@ def puzzles(learner, kinds, count, seed):
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_answers_are_feasible_reproduced_and_unbeaten_where_called_optimal(learner):
     rng, claims, refusals, regrets = np.random.default_rng(0), 0, 0, []
-    for puzzle, policy, answer in puzzles(learner, OBJECTIVES, 64, 1):
+    for puzzle, policy, answer in puzzles(learner, OBJECTIVES, 80, 1):
         if answer is None:
             refusals += 1
             continue

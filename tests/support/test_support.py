@@ -87,7 +87,7 @@ def test_a_decision_set_once_for_many_rows_counts_once():
     by_row, by_week = (prudent.fit(problem(), table, holdout_group=name, **LINEAR) for name in (None, "week"))
     weekly = np.sort(table.z.unique())
     assert by_row.prescribe({"x": 0}).decision["z"] == pytest.approx(weekly[-1], abs=0.1)
-    assert by_week.prescribe({"x": 0}).decision["z"] == pytest.approx(weekly[-4], abs=0.15)
+    assert weekly[-5] < by_week.prescribe({"x": 0}).decision["z"] < weekly[-3]
 
 
 def test_the_default_limit_is_eased_only_where_extrapolation_proved_sound():

@@ -19,6 +19,8 @@ RELEASES = sorted(path.parent for path in (ROOT / "tests" / "fixtures").glob("re
 SCORE_TOLERANCE = {"rel": 1e-6, "abs": 1e-9}
 # A search may then also take another path, to a different decision that is about as good.
 SEARCH_TOLERANCE = {"rel": 0.01, "abs": 1e-3}
+# Their fixtures are recorded with the release that first has them.
+UNRELEASED = {"optimal_tree"}
 
 
 def open_stored(release, folder):
@@ -27,9 +29,9 @@ def open_stored(release, folder):
     return open_registry(f"sqlite:///{file}")
 
 
-def test_there_is_a_stored_model_of_each_learner():
+def test_there_is_a_stored_model_of_each_released_learner():
     answers = [answer for release in RELEASES for answer in json.loads((release / "answers.json").read_text())]
-    assert {answer["learner"] for answer in answers} == set(LEARNERS)
+    assert {answer["learner"] for answer in answers} == set(LEARNERS) - UNRELEASED
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
