@@ -89,3 +89,16 @@ def test_a_case_moves_only_where_the_evidence_carries():
     distance = (moved.prescribed_z - moved.usual_z).abs()
     assert distance[12:].min() > 1.5
     assert distance[:12].mean() < distance[12:].mean() / 2
+
+
+def test_stores_with_a_row_or_two_each_do_not_pass_for_the_effect_of_their_prices():
+    rng = np.random.default_rng(0)
+    store, appeal = rng.integers(250, size=500), rng.normal(size=250)
+    table = pd.DataFrame({"store": [f"s{k}" for k in store], "z": 2 * appeal[store] + rng.normal(size=500)})
+    table["y"] = table.z - 6 * appeal[store] + 0.5 * rng.normal(size=500)  # across stores it seems to fall with z
+    policy, case = prudent.fit(problem(covariates=("store",)), table, evaluate=False), {"store": table.store.mode()[0]}
+    answer = policy.prescribe(case)
+    assert answer.decision["z"] < answer.usual.decision["z"] - 0.5
+    lone = table.store.drop_duplicates(keep=False).iloc[0]
+    assert "unseen_category" in codes(policy.prescribe({"store": lone}).warnings)
+    assert lone not in policy.describe()["covariates"][0]["categories"]

@@ -188,7 +188,8 @@ class CategoryCovariate:
     places: list[float]  # of each label, standardised; empty unless the labels are bands
     identifier: bool  # its labels are neither kept nor checked
     style: Style
-    pooled: bool  # labels of a row or two are not kept, so they read as new ones do; every other has a level of its own
+    pooled: bool  # a new label reads as a rare one, and every label kept has a level of its own
+    listed: int  # how many of the labels a caller may be told of
 
     @property
     def continuous(self) -> list[bool]:
@@ -212,7 +213,7 @@ class CategoryCovariate:
         if position is None and self.style.measured and figure_of(cell).readable:
             raise refusal(self.name, "is a number, but was learned as categories. Train again, and give its 'kind'.")
         # A rare label and a new one get the same warning, or a caller could ask who is in the history.
-        if not self.identifier and (position is None or (position >= self.common and not (self.places or self.pooled))):
+        if not self.identifier and (position is None or position >= self.listed):
             message = f"'{self.name}' has a category that the history had too seldom, or never, to learn its effect."
             notices.append(Notice("unseen_category", self.name, message))
         return -1 if position is None else position
@@ -226,7 +227,7 @@ class CategoryCovariate:
         return [*flags, self.places[position]] if self.places else flags
 
     def schema(self) -> dict[str, Any]:
-        categories = self.labels if self.places or self.pooled else self.labels[: self.common]
+        categories = self.labels[: self.listed]
         typical = categories[0] if categories else None
         return {"type": "category", "typical": typical, "categories": sorted(categories, key=_natural)}
 

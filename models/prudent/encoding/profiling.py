@@ -19,6 +19,8 @@ from prudent.tables.style import Style
 
 # A category, a gap or a column needs this many rows to get a feature.
 _LEAST_ROWS = 3
+# Rarer labels are forgotten, unless they hold this share of the rows. Merged, so many would confound the decisions.
+_LONG_TAIL = 0.03
 _MOST_LEVELS = 100
 # Bounds the memory of one covariate's flags on a long history.
 _MOST_CELLS, _LEAST_LEVELS = 20_000_000, 20
@@ -41,7 +43,9 @@ def profile(column: pd.Series[Any], style: Style) -> Covariate:
 def profile_choice(choice: Choice, column: pd.Series[Any]) -> CategoryCovariate:
     """Every label has a flag, in the problem's order, however rare it was."""
     shares, labels = [float((column == label).mean()) for label in choice.labels], list(choice.labels)
-    return CategoryCovariate(choice.name, False, labels, len(labels), shares, None, None, [], False, Style(), False)
+    return CategoryCovariate(
+        choice.name, False, labels, len(labels), shares, None, None, [], False, Style(), False, len(labels)
+    )
 
 
 def remarks(covariates: list[Covariate]) -> list[Notice]:
@@ -141,16 +145,19 @@ def _category(name: str, column: pd.Series[Any], style: Style) -> CategoryCovari
 
     rare_group, gap_group = group(int(counts[common:].sum())), group(gaps)
     places = _places(labels, counts)
+    listed = len(labels) if places or identifier else int((counts >= _LEAST_ROWS).sum())
+    long_tail = len(labels) > _LEAST_LEVELS and counts[listed:].sum() >= _LONG_TAIL * counts.sum()
     return CategoryCovariate(
         name=name,
         has_gaps=gaps > 0 or not common,
-        labels=labels if places else labels[: int((counts >= _LEAST_ROWS).sum())],
+        labels=labels if long_tail else labels[:listed],
         common=common,
         shares=[size / sum(sizes) for size in sizes],
         rare_group=rare_group,
         gap_group=gap_group,
         places=places,
         pooled=not places,
+        listed=listed,
         identifier=identifier,
         style=style,
     )

@@ -25,7 +25,7 @@ _COVARIATE = OneOf(
     date=Record(DateCovariate, **_NAMED, **_RANGE, yearly=bool, daily=bool, weekday_shares=[float]),
     category=Record(
         CategoryCovariate, **_NAMED, labels=[str], common=int, shares=[float], rare_group=Maybe(int),
-        gap_group=Maybe(int), places=[float], identifier=bool, pooled=bool,
+        gap_group=Maybe(int), places=[float], identifier=bool, pooled=bool, listed=int,
     ),
 )  # fmt: skip
 ENCODER = Record(Encoder, covariates=[_COVARIATE], in_formulas=[str], notices=NOTICES, readings=dict, choices=int)

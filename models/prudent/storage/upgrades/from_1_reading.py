@@ -22,6 +22,8 @@ def upgrade_reading(header: dict[str, Any]) -> None:
         whole = is_flag and {covariate["low"], covariate["high"]} <= {0, 1}
         covariate["style"] = dict.fromkeys(_UNKNOWN) | {"zero": [], "whole": whole, "measured": False}
         covariate["pooled"] = False
+        if covariate["type"] == "category":
+            covariate["listed"] = len(covariate["labels"]) if covariate["places"] else covariate["common"]
         if covariate["type"] == "number":
             covariate.update(above_share=0.0, below_share=0.0)
         elif covariate["type"] == "category" and covariate["name"] not in problem["categorical"]:

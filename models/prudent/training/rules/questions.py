@@ -71,7 +71,7 @@ def _of_bands(place: int, covariate: CategoryCovariate, values: Floats) -> list[
 def _of_labels(place: int, covariate: CategoryCovariate, values: Floats, leaning: Floats) -> list[Ladder]:
     """Levels are the labels that can be named, the gaps, and the rest. A rare level joins the most common one."""
     gap, rest, everything = -2, -1, range(-1, len(covariate.labels))
-    known = len(covariate.labels) if covariate.pooled else covariate.common
+    known = covariate.listed
     named = [k for k in range(min(known, MAX_NAMED_LABELS)) if (values == k).sum() >= LEAST_LABEL_ROWS]
     codes = np.where(np.isnan(values), gap, np.where(np.isin(values, named), values, rest))
     levels = [k for k in (*named, gap, rest) if (codes == k).sum() >= LEAST_LABEL_ROWS]
@@ -125,7 +125,7 @@ def _phrase(covariate: Covariate, answers: list[tuple[Question, bool]], values: 
         return _either((bands if len(bands) < 3 else [f"from '{bands[0]}' up to '{bands[-1]}'"]) + missing)
     if not allows(-1):
         return _either(sorted(covariate.labels[k] for k in labels) + missing)
-    known = len(covariate.labels) if covariate.pooled else covariate.common
+    known = covariate.listed
     common = sorted(covariate.labels[k] for k in labels if k < known and (values == k).sum() >= LEAST_LABEL_ROWS)
     return _either([*(common if len(common) <= MAX_LISTED else []), *missing, "any other value"])
 
