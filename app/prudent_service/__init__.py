@@ -1,1 +1,3 @@
 """The registry, the HTTP service and the command line: thin edges over the `prudent` engine."""
+
+DEFAULT_DATABASE_URL = "sqlite:///prudent.db"

@@ -9,8 +9,8 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, PositiveInt, StringConstraints, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from prudent_service import DEFAULT_DATABASE_URL
 from prudent_service.errors import SettingsError
-from prudent_service.registry.urls import DEFAULT_URL
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 HostName = Annotated[str, StringConstraints(pattern=r"^(\*|[a-z0-9._-]+)$")]
@@ -30,7 +30,7 @@ class Settings(BaseSettings):
 
     model_config = SettingsConfigDict(env_prefix="PRUDENT_", env_ignore_empty=True, frozen=True)
 
-    database_url: str = Field(default=DEFAULT_URL, repr=False)
+    database_url: str = Field(default=DEFAULT_DATABASE_URL, repr=False)
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=1, le=65_535)
     workers: PositiveInt = 1

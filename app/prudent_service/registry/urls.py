@@ -9,16 +9,16 @@ from pathlib import Path
 import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError
 
+from prudent_service import DEFAULT_DATABASE_URL
 from prudent_service.errors import SettingsError
 
-DEFAULT_URL = "sqlite:///prudent.db"
 _LOGIN = re.compile(r"(?P<before>[\w+]+://[^:/]*:)(?P<password>[^@]*(?:@[^@/?]*)*)@(?P<after>.*)", re.DOTALL)
 
 
 def configured_url() -> str:
     """As the service's settings read it, without the time that they take to import."""
     given = {name.upper(): value for name, value in os.environ.items()}
-    return given.get("PRUDENT_DATABASE_URL") or DEFAULT_URL
+    return given.get("PRUDENT_DATABASE_URL") or DEFAULT_DATABASE_URL
 
 
 def parse_url(text: str, source: str) -> sa.URL:
