@@ -35,7 +35,7 @@ small, scenario = PROBLEMS[name](300, 0), PROBLEMS[name](rows, 0)
 prudent.fit(small.problem, small.history)
 start = time.perf_counter()
 policy = prudent.fit(scenario.problem, scenario.history)
-print(time.perf_counter() - start, median_ms(policy.prescribe, scenario.cases[:100].to_dict("records") * 5))
+print(time.perf_counter() - start, median_ms(policy.prescribe, policy._encoder.cases(scenario.cases[:100]) * 5))
 """
 
 
