@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from prudent_service.cli.files import OUTPUT_FILE, whole_file
+from prudent_service.cli.options import older_than_option
 from prudent_service.cli.progress import tell
 
 
@@ -50,7 +51,7 @@ def export(
 
 
 @audit.command()
-@click.option("--older-than", "days", type=click.IntRange(0, 36_500), required=True, metavar="DAYS")
+@older_than_option
 @click.option("--model", "name", metavar="NAME", help="Only this model's records.")
 def prune(days: int, name: str | None) -> None:
     """Delete old records for good."""

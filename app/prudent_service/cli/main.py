@@ -47,7 +47,7 @@ def cli() -> None:
 def main() -> None:
     # Leave by an exception, so that transactions roll back and temporary files go.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    # Importing makes a million objects and no garbage, and so does leaving. Collecting meanwhile takes a fifth longer.
+    # Importing makes many objects and little garbage, so collecting then, or on the way out, is wasted time.
     gc.set_threshold(100_000, 5, 5)
     atexit.register(gc.freeze)
     try:

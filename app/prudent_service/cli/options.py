@@ -22,6 +22,7 @@ seed_option = click.option(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 promote_option = click.option("--promote", is_flag=True, help="Make it live at once. A first version always is.")
+older_than_option = click.option("--older-than", "days", type=click.IntRange(0, 36_500), required=True, metavar="DAYS")
 require_better_option = click.option(
     "--require-better", is_flag=True, help="Fail, and make nothing live, unless the verdict is 'better'."
 )

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import click
 
 from prudent.errors import PrudentError
-from prudent_service.cli.options import json_option, print_json
+from prudent_service.cli.options import json_option, older_than_option, print_json
 from prudent_service.cli.progress import tell
 from prudent_service.cli.sources import Source, reads_table
 
@@ -61,7 +61,7 @@ def import_outcomes(source: Source, as_json: bool) -> None:
 
 
 @outcomes.command()
-@click.option("--older-than", "days", type=click.IntRange(0, 36_500), required=True, metavar="DAYS")
+@older_than_option
 @click.option("--model", "name", metavar="NAME", help="Only this model's cases.")
 def prune(days: int, name: str | None) -> None:
     """Delete old cases and their outcomes for good. Reports and histories then cover only the rest."""

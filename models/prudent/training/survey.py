@@ -89,10 +89,8 @@ def _unexplained(found: Survey) -> Floats:
     """Every column's residuals; the size of the decisions', whose spread needs a model too; and the decisions' times
     the outcomes', which show where an effect differs by case.
     """
-    residuals, p = (
-        np.column_stack([each.residuals for each in (*found.decisions, *found.outcomes)]),
-        len(found.decisions),
-    )
+    p = len(found.decisions)
+    residuals = np.column_stack([each.residuals for each in (*found.decisions, *found.outcomes)])
     sizes, few = np.abs(residuals[:, :p]), slice(MAX_SLOPES)
     slopes = found.sample.r.clip(-3, 3)[:, few, None] * residuals[:, p:][:, None, few]
     return np.hstack([residuals, np.log(sizes + 0.3 * sizes.mean(axis=0) + 1e-300), slopes.reshape(len(sizes), -1)])
