@@ -20,7 +20,7 @@ def main() -> None:
     is_late = table.week > table.week.max() - 20
     early, late, start = table[~is_late], table[is_late], time.perf_counter()
     policy = prudent.fit(problem, early, holdout_time="week")
-    print(f"Trained on {len(early):,} rows in {time.perf_counter() - start:.0f} s (target 300)")
+    print(f"Trained on {len(early):,} rows in {time.perf_counter() - start:.0f} s")
     print("Stored evaluation:", policy.evaluation, *policy.warnings, sep="\n  ")
     print("On the last 20 weeks:", policy.evaluate(late), sep="\n  ", flush=True)
 

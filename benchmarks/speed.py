@@ -97,7 +97,7 @@ def ensembles() -> prudent.Policy:
         margins.append(reached - policy.prescribe(case).penalized_cost)
     share = np.mean(np.array(margins) >= -1e-6)
     remark = f"median {statistics.median(margins):.0f} lower than grid descent, no higher in {share:.0%}"
-    show("Forest against grid descent", median_ms(policy.prescribe, CASES), baseline, 20, remark)
+    show("Forest against grid descent", median_ms(policy.prescribe, CASES), baseline, 100, remark)
     auto = trained("auto", min_support=None)
     show("auto against grid descent", median_ms(auto.prescribe, CASES), baseline, 10)
     return auto
@@ -108,7 +108,7 @@ def two_cores(what: str, function: Callable[[Any], Any], items: Sequence[Any]) -
     for threads in (1, 2) * 5:
         pool.configure(threads)
         times[threads].append(median_ms(function, items))
-    show(what, statistics.median(times[2]), statistics.median(times[1]), 1.6)
+    show(what, statistics.median(times[2]), statistics.median(times[1]), 1.7)
 
 
 def main() -> None:

@@ -17,14 +17,17 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks import scale
-from benchmarks.peers import Table
 from benchmarks.problems import PROBLEMS
 from benchmarks.problems.scenario import real_data
+from benchmarks.timing import median_ms
 
 ROOT = Path(__file__).parents[1]
 PRUDENT = ("-m", "prudent_service")
 TRAIN = (*PRUDENT, "train", "problem.toml", "--data", "history.csv", "--promote")
 PRESCRIBE = (*PRUDENT, "prescribe", "scale", "--data", "cases.csv", "--out", "out.csv")
+# About half a minute's work for one core.
+BATCHES = dict.fromkeys(("tree", "ols", "ridge", "lasso"), 60_000)
+BATCHES |= {"optimal_tree": 20_000, "auto": 26_000, "boosted": 34_000, "forest": 10_000}
 # In a process of its own, so that it runs on any release. The first fit loads the kernels.
 TIMED_FIT = """
 import sys, time, prudent
@@ -43,7 +46,7 @@ class Checkout:
     """Runs one checkout's code in a folder of its own."""
 
     def __init__(self, root: Path, folder: Path) -> None:
-        self.folder, self.output = folder, ""
+        self.root, self.folder, self.output = root, folder, ""
         paths = os.pathsep.join(str(root.resolve() / part) for part in ("models", "app", "."))
         self._environment = os.environ | {"PYTHONPATH": paths, "PRUDENT_DATABASE_URL": "sqlite:///registry.db"}
         folder.mkdir()
@@ -68,9 +71,9 @@ class Checkout:
         scale.simulate(count, 1)[scale.COVARIATES].to_csv(self.folder / "cases.csv", index=False)
 
     def _bare(self, cache: str) -> dict[str, str]:
-        copy, root = self.folder / "code", Path(self._environment["PYTHONPATH"].split(os.pathsep)[-1])
+        copy = self.folder / "code"
         for part in () if copy.exists() else ("models", "app", "migrations"):
-            shutil.copytree(root / part, copy / part, ignore=shutil.ignore_patterns("*.nbi", "*.nbc"))
+            shutil.copytree(self.root / part, copy / part, ignore=shutil.ignore_patterns("*.nbi", "*.nbc"))
         paths = os.pathsep.join(str(copy / part) for part in ("models", "app"))
         return {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(self.folder / cache)}
 
@@ -87,6 +90,7 @@ def compiling(checkout: Checkout) -> str:
 def few_cases(checkout: Checkout) -> str:
     checkout.write_cases(5)
     checkout.seconds(*TRAIN)
+    checkout.seconds(*PRESCRIBE)
     pairs = [
         (checkout.seconds(*PRESCRIBE), checkout.seconds("-c", "import numpy, pandas, sqlalchemy")) for _ in range(7)
     ]
@@ -104,33 +108,36 @@ def training(checkout: Checkout) -> str:
 
 
 def juice(checkout: Checkout) -> str:
+    checkout.seconds(*TRAIN)  # so that nothing is left to compile
     files = str(ROOT / "examples" / "orange_juice.toml"), "--data", str(real_data("orange_juice.csv").resolve())
     return f"{checkout.seconds(*PRUDENT, 'train', *files, '--holdout-time', 'week'):.0f} s"
 
 
 def two_cores(checkout: Checkout) -> str:
     found = []
-    for learner, count in (("tree", 60_000), ("auto", 30_000)):
+    for learner, count in BATCHES.items() if checkout.root == ROOT else [("tree", BATCHES["tree"])]:
         checkout.write_cases(count)
         checkout.seconds(*TRAIN, "--learner", learner, "--no-evaluate")
         one, two = (checkout.seconds(*PRESCRIBE, "--jobs", jobs) for jobs in "12")
         found.append(f"{count:,} cases by {learner}: {one:.0f} s on one, {two:.0f} s on two, {one / two:.2f} times")
-    return "; ".join(found)
+    return ("\n" + " " * 25).join(found)
 
 
 def many_cases(checkout: Checkout) -> str:
-    checkout.write_cases(200_000)
+    checkout.write_cases(1_000_000)
     checkout.seconds(*TRAIN, "--learner=ols", "--set=target=cost", "--no-evaluate")
-    return f"200,000 in {checkout.seconds(*PRESCRIBE):.0f} s"
+    return f"a million in {checkout.seconds(*PRESCRIBE):.0f} s"
 
 
 def causal_forest() -> str:
     """EconML's, with its default settings, on the pricing history that `training` uses."""
     from econml.dml import CausalForestDML
 
-    table, start = Table(PROBLEMS["pricing"](2000, 0)), time.perf_counter()
-    CausalForestDML(random_state=0).fit(table.target, table.z, X=table.x)
-    return f"{time.perf_counter() - start:.1f} s"
+    from benchmarks.peers import Table
+
+    table = Table(PROBLEMS["pricing"](2000, 0))
+    took = median_ms(lambda seed: CausalForestDML(random_state=seed).fit(table.target, table.z, X=table.x), range(3))
+    return f"{took / 1000:.1f} s"
 
 
 PARTS: dict[str, Callable[[Checkout], str]] = {

@@ -1,24 +1,23 @@
 """`python -m prudent_service.precompile` fills the kernel cache, so that an image's first user does not wait."""
 
+import gc
+
 from prudent import fit, simulate
-from prudent.learners.table import LEARNERS
-from prudent.prescribing.warmup import warm_up
-from prudent.scoring.committee import Committee
+from prudent.prescribing.warmup import FORMS, warm_up
 from prudent_service.compiling import compiling_ahead
 
-ROWS = 300
+ROWS = 60
+# Training has kernels of its own, which only training reaches. Between them these reach them all.
+LEARNERS = ("auto", "tree", "optimal_tree", "ols")
 
 
 def main() -> None:
-    simulations = simulate.pricing(ROWS), simulate.dosing(ROWS)
-    with compiling_ahead("other-learners"):
-        warm_up((Committee,))
-        fit(simulations[0].problem, simulations[0].history)
-    warm_up()
-    # That covers serving. Training has kernels of its own, which only training reaches.
-    for simulation in simulations:
+    gc.set_threshold(100_000, 5, 5)
+    simulation = simulate.dosing(ROWS)
+    with compiling_ahead(FORMS[::-1]):
         for learner in LEARNERS:
-            fit(simulation.problem, simulation.history, learner=learner)
+            fit(simulation.problem, simulation.history, learner=learner, evaluate=False)
+        warm_up()
 
 
 if __name__ == "__main__":

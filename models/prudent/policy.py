@@ -33,7 +33,7 @@ from prudent.storage.container import read_file, write_file
 if TYPE_CHECKING:
     import pandas as pd
 
-    from prudent.runtime.workers import Progress
+    from prudent.runtime.workers import Progress, Workers
 
 MAX_CURVE_POINTS = 1001
 # Training warnings that bear on every answer, and so are repeated in each.
@@ -155,19 +155,9 @@ class Policy:
         self, cases: Sequence[Case] | pd.DataFrame, totals: Sequence[str], *, deadline: float | None = None
     ) -> Plan:
         """The decisions for cases that share `totals`, such as "sum(spend) <= 300". One bad case refuses the plan."""
-        from prudent.prescribing.planning import Planner
-
-        if self._decider.rule:
-            raise InputError("A rule's table cannot bend to a total. Plan with the model behind it.", field="totals")
         given: Any = cases
         listed = [Case(each) for each in self._encoder.cases(given)] if hasattr(given, "columns") else list(given)
-        if not listed or not all(isinstance(each, Case) for each in listed):
-            raise InputError("'cases' must be a frame or a list of Case, with at least one case.", field="cases")
-
-        def read(place: int) -> tuple[Options, list[Notice]]:
-            return self._options(listed[place].covariates, listed[place].bounds, listed[place].constraints, deadline)
-
-        return Planner(self._answers, read, len(listed), read_totals(self.problem, totals), deadline).plan()
+        return plan_on(self, listed, totals, deadline, None)
 
     def predict(
         self,
@@ -312,6 +302,22 @@ def to_bytes(policy: Policy) -> bytes:
 
 def from_bytes(content: bytes) -> Policy:
     return Policy(*read_artifact(content))
+
+
+def plan_on(
+    policy: Policy, cases: list[Case], totals: Sequence[str], deadline: float | None, cluster: Workers | None
+) -> Plan:
+    from prudent.prescribing.planning import Planner
+
+    if policy._decider.rule:
+        raise InputError("A rule's table cannot bend to a total. Plan with the model behind it.", field="totals")
+    if not cases or not all(isinstance(each, Case) for each in cases):
+        raise InputError("'cases' must be a frame or a list of Case, with at least one case.", field="cases")
+
+    def read(case: Case) -> tuple[Options, list[Notice]]:
+        return policy._options(case.covariates, case.bounds, case.constraints, deadline)
+
+    return Planner(policy._answers, read, cases, read_totals(policy.problem, totals), deadline, cluster).plan()
 
 
 def calibration_of(policy: Policy) -> list[Calibration]:

@@ -138,10 +138,9 @@ def test_the_outcomes_that_fill_boosted_leaves_change_no_split_and_no_weight(sch
     structure, estimation = np.array_split(rng.permutation(len(INPUTS)), 2)
 
     def boost(y):
-        base, trees, leaves = boosting._boost(
-            bin_inputs(INPUTS, 2), y[:, None].copy(), structure, estimation, schedule, 5
-        )
-        splits = [(tree.feature.tolist(), tree.threshold.tolist()) for tree in trees]
+        grown = boosting._grow_all(bin_inputs(INPUTS, 2), y, structure, estimation, schedule, 5)
+        base, leaves = boosting._fill(grown, y[:, None].copy(), estimation, schedule)
+        splits = [(tree.feature.tolist(), tree.threshold.tolist()) for tree, _ in grown]
         return splits, np.vstack([base, *leaves])[:, 0]
 
     def with_outcomes(rows, values):
@@ -162,7 +161,7 @@ def test_the_outcomes_that_fill_boosted_leaves_change_no_split_and_no_weight(sch
 @pytest.mark.parametrize("schedule", [boosting.boosting_schedule(300, 3), boosting.forest_schedule(300, 2)])
 def test_tree_members_are_shaped_and_filled_by_different_rows(schedule, monkeypatch):
     """Each halving is used both ways round, so changing one half's outcomes leaves just the other half's trees."""
-    halves, real = [], boosting._boost
+    halves, real = [], boosting._grow_all
 
     def watched(binned, values, structure, estimation, *rest):
         halves.append((estimation, run := real(binned, values, structure, estimation, *rest)))
@@ -172,9 +171,9 @@ def test_tree_members_are_shaped_and_filled_by_different_rows(schedule, monkeypa
         rows = rows_of(y, np.empty((len(y), 0), np.int8))
         return boosting.fit_trees(rows, replace(schedule, halvings=1), np.random.default_rng(3)).trees
 
-    monkeypatch.setattr(boosting, "_boost", watched)
+    monkeypatch.setattr(boosting, "_grow_all", watched)
     before, y = fit(SAMPLE.y[:, 0].copy()), SAMPLE.y[:, 0].copy()
-    estimation, (_, first_trees, _) = halves[0]
+    estimation, first_trees = halves[0]
     y[estimation] = -50 * INPUTS[estimation, 1]
     after = fit(y)
     for old, new in zip(before[: len(first_trees)], after, strict=False):

@@ -12,7 +12,8 @@ import pytest
 from distributed import Client
 
 import prudent
-from prudent.policy import to_bytes
+from prudent.policy import plan_on, to_bytes
+from prudent.prescribing import planning
 from prudent.runtime import dask_workers
 from prudent.runtime.dask_workers import stream_from
 from tests.histories import history, problem, trained
@@ -103,11 +104,36 @@ def test_batches_come_back_in_order_although_the_only_holder_of_the_model_is_kil
     assert tasks - before[survivor] >= len(batches)
 
 
-def test_a_committee_trained_on_the_cluster_is_the_local_one(cluster):
-    if not cluster.workers:
-        cluster.fill()
-    stated, table = problem("max(z0 - y, 2 * (y - z0))", 1), history(1, 130)
-    assert to_bytes(prudent.fit(stated, table, scheduler=cluster.address)) == to_bytes(prudent.fit(stated, table))
+def test_a_committee_and_its_verdict_are_the_local_ones_although_a_worker_dies_among_the_folds(cluster):
+    stated, table, killed = problem("max(z0 - y, 2 * (y - z0))", 1), history(1, 130), []
+
+    def progress(stage, done, total):
+        if stage == "Judging on held-out rows" and done == 1:
+            killed.append(min(cluster.tasks_run()))
+            cluster.kill(*killed)
+
+    cluster.fill()
+    remote = prudent.fit(stated, table, scheduler=cluster.address, progress=progress)
+    assert killed
+    assert remote.evaluation.rows == 130
+    assert to_bytes(remote) == to_bytes(prudent.fit(stated, table))
+
+
+def test_a_plan_is_the_local_one_although_a_worker_dies(cluster, monkeypatch):
+    policy, totals, passes = trained("ols", 2), ["mean(z1) <= 4"], []
+    cases = [prudent.Case({"x": x, "w": 1.0}) for x in np.linspace(-1, 1, 40).tolist()]
+    local = policy.plan(cases, totals)
+    assert local.totals[0].shadow_price > 0
+
+    def progress(stage, done, total):
+        passes.append(done == 0)
+        if sum(passes) == 2 and done == 1:
+            cluster.kill(min(cluster.tasks_run()))
+
+    cluster.fill()
+    monkeypatch.setattr(planning, "CASES_PER_TASK", 4)
+    assert plan_on(policy, cases, totals, None, dask_workers.DaskWorkers(cluster.client, progress)) == local
+    assert len(cluster.workers) == 1
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):

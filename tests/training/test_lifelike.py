@@ -53,6 +53,24 @@ def test_slipped_decimal_points_are_named_by_row_and_left_out_unless_asked():
     assert prudent.fit(problem(), table, keep_extremes=True, **options).describe()["rows"] == 600
 
 
+@pytest.mark.parametrize(("promoted", "rows"), [(1, 596), (2, 600)])
+def test_swings_count_as_real_where_several_other_outcomes_swing_as_far_for_a_cause(promoted, rows):
+    rng, outcomes = np.random.default_rng(0), ["a", "b", "c"]
+    table = pd.DataFrame({"x": rng.normal(size=600), "z": rng.normal(5, 1, 600)})
+    table[outcomes] = 50 * np.exp(rng.normal(0, 0.1, (600, 3)))
+    for place, name in enumerate(outcomes[:promoted]):
+        table.loc[table.z.nsmallest(36).index[place::6], name] *= 10
+    table.loc[table.z.sort_values().index[[200, 280, 330, 400]], "c"] *= 10
+    decisions = {"z": {"min": 0, "max": 10}}
+    stated = prudent.Problem(name="swings", covariates=["x"], outcomes=outcomes, decisions=decisions, maximize="a+b+c")
+    policy = prudent.fit(stated, table, learner="ols", evaluate=False)
+    found = {each.field: each.code for each in policy.warnings if each.code in ("extreme_values", "slipped_values")}
+    assert found == dict.fromkeys(outcomes[:promoted], "extreme_values") | {
+        "c": "extreme_values" if promoted > 1 else "slipped_values"
+    }
+    assert policy.describe()["rows"] == rows
+
+
 def test_prices_follow_inflation_past_the_last_year_and_are_not_cut():
     rng, year, town = np.random.default_rng(3), np.repeat(np.arange(23), 30), np.tile(np.arange(30), 23)
     going = 5 * np.exp(0.04 * year + 0.001 * year**2 + rng.normal(0, 0.15, 30)[town])

@@ -28,6 +28,7 @@ def demo(port: int | None) -> None:
 
     The models go into a temporary registry, so yours is not touched.
     """
+    from prudent.prescribing.warmup import FORMS, warm_up
     from prudent_service.api.server import check_can_serve, run_server
     from prudent_service.compiling import compiling_ahead
 
@@ -35,9 +36,10 @@ def demo(port: int | None) -> None:
         url = f"sqlite:///{Path(folder, 'registry.db')}"
         settings = override_settings(database_url=url, host=HOST, port=port, workers=1, log_level="warning")
         check_can_serve(settings)
-        tell("The first run compiles Prudent's numerical code, which takes a minute or two.")
-        with compiling_ahead("other-learners"):
+        tell("The first run compiles Prudent's numerical code, which takes about half a minute.")
+        with compiling_ahead(FORMS):
             requests = _train_both(url)
+            warm_up()
         tell("Starting the service")
         threading.Thread(target=_invite, args=(settings.port, requests), daemon=True).start()
         run_server(settings)

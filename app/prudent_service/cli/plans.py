@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from prudent.errors import PrudentError
@@ -19,10 +20,12 @@ _EQUALITY = re.compile(r"""==(?!\s*['"])""")  # not the test of a label
 
 
 def planned(
-    policy: Policy, batches: list[CaseBatch], totals: Sequence[str]
+    policy: Policy, batches: list[CaseBatch], totals: Sequence[str], scheduler: str | None
 ) -> tuple[Plan, Iterator[tuple[CaseBatch, list[Prescription | PrudentError]]]]:
     """The plan, and each batch with its results."""
+    from prudent.policy import plan_on
     from prudent.prescribing.planning import case_error
+    from prudent.runtime.dask_workers import DaskWorkers, connect
 
     rows, cases = [row for batch in batches for row in batch.rows], list[Case]()
     try:
@@ -30,7 +33,8 @@ def planned(
             if isinstance(case, PrudentError):
                 raise case_error(len(cases), case)
             cases.append(Case(case))
-        plan = policy.plan(cases, totals)
+        with connect(scheduler) if scheduler else nullcontext() as client:
+            plan = plan_on(policy, cases, totals, None, DaskWorkers(client) if scheduler else None)
     except PrudentError as error:
         if not (place := re.match(r"cases\[(\d+)]", error.field or "")):
             raise

@@ -67,8 +67,6 @@ def prescribe(
         raise click.UsageError("--like-input is for text. Other formats have no separator or decimal mark.")
     if totals and digits is not None:
         raise click.UsageError("Rounding could break a total. Give the decision a step instead of using --digits.")
-    if totals and scheduler:
-        raise click.UsageError("A plan is made on one machine. Leave out --scheduler, or --total.")
     stored, policy = open_model(model)
     if digits is not None:
         check_digits(policy.problem.decisions, digits)
@@ -81,7 +79,7 @@ def prescribe(
     tally, batches, plan = Tally(), itertools.chain([first], batches), None
     answered: Iterator[tuple[CaseBatch, Answered]]
     if totals:
-        plan, results = planned(policy, list(batches), totals)
+        plan, results = planned(policy, list(batches), totals, scheduler)
         answered = ((batch, as_cells(policy, batch, each, None)) for batch, each in results)
     else:
         answered = answer_batches(policy, batches, digits, scheduler)

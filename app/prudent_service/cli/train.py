@@ -120,8 +120,8 @@ def train(
             from prudent import fit
             from prudent_service.compiling import compiling_ahead
 
-            searches_committee = LEARNERS[fit_options["learner"]].own_error and fit_options["jobs"] != 1
-            with compiling_ahead("search") if searches_committee else nullcontext():
+            form = LEARNERS[fit_options["learner"]].form
+            with compiling_ahead([form]) if fit_options["jobs"] != 1 else nullcontext():
                 policy = fit(problem, table, progress=progress, **fit_options)
         refused = require_better and not (policy.evaluation and policy.evaluation.verdict == "better")
         if refused and problem.name not in read_catalog(database).models:

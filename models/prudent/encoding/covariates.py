@@ -65,6 +65,13 @@ class NumberCovariate:
         reach = REACH * (self.high - self.low)
         return self.low - reach, self.high + reach
 
+    @cached_property
+    def plain_range(self) -> tuple[float, float]:
+        """A float within it is read as it is, with no warning, and its one feature is (value - center) / scale."""
+        flagged = self.above_share or self.below_share or self.gap_share
+        plain = self.scale and not flagged and self._meaning.takes_floats_as_they_are
+        return (self.low, self.high) if plain else (math.inf, -math.inf)
+
     def read(self, cell: object, notices: list[Notice]) -> float | None:
         if type(cell) is int and abs(cell) < 2**53:
             cell = float(cell)

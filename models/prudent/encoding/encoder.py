@@ -74,6 +74,13 @@ class Encoder:
         notices: list[Notice] = []
         for name, covariate in self._covariates.items():
             cell = case.get(name)
+            if type(cell) is float and type(covariate) is NumberCovariate:  # a short cut for most cells
+                low, high = covariate.plain_range
+                if low <= cell <= high:
+                    features.append((cell - covariate.center) / covariate.scale)
+                    plain.append(cell)
+                    numbers[name] = cell
+                    continue
             if isinstance(cell, InputError):
                 raise cell
             value: Any = None if cell is None else covariate.read(cell, notices)

@@ -12,11 +12,13 @@ import numpy as np
 
 from prudent.runtime.arrays import Bytes, Floats, Ints
 from prudent.runtime.compiled import inner_kernel, kernel
+from prudent.runtime.records import record
 from prudent.scoring.trees import Grown
 
 MAX_BINS = 256
 
 
+@record
 class Binned(NamedTuple):
     """Bin b of input j holds the values in (edges[j, b - 1], edges[j, b]]."""
 
@@ -25,6 +27,7 @@ class Binned(NamedTuple):
     edges: Floats  # (inputs, MAX_BINS)
 
 
+@record
 class Rules(NamedTuple):
     min_structure: int  # rows that each side of a split needs
     min_estimation: int

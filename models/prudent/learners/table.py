@@ -14,6 +14,7 @@ class Learner:
 
     module: str
     settings: Mapping[str, range | tuple[str, ...] | None]  # the allowed values; None is any positive number
+    form: str = "committee"  # the kernels that serve it, as `prudent.prescribing.warmup` names them
     searched: bool = False  # its surface needs a search, so tuning can afford few prescriptions
     bias_penalty: bool = True
     own_error: bool = False  # its variance covers the error of its form, and it weighs its own members
@@ -31,11 +32,11 @@ _FOREST: dict[str, Any] = {**_TREE, "trees": range(2, 2001), "tried_percent": ra
 _OPTIMAL: dict[str, Any] = {**_TREE, "depth": range(1, 11), "complexity": None, "leaves": ("constant", "linear")}
 LEARNERS = {
     "auto": Learner("prudent.learners.auto", {}, own_error=True, abilities=("outcome_limits", "choices", "directions")),
-    "tree": Learner("prudent.learners.forest", {**_TREE, "depth": range(1, 65)}),
-    "optimal_tree": Learner("prudent.learners.optimal.learner", _OPTIMAL, searched=True),
-    "forest": Learner("prudent.learners.forest", _FOREST, searched=True, guarded=("tried_percent",)),
+    "tree": Learner("prudent.learners.forest", {**_TREE, "depth": range(1, 65)}, "forest"),
+    "optimal_tree": Learner("prudent.learners.optimal.learner", _OPTIMAL, "forest", searched=True),
+    "forest": Learner("prudent.learners.forest", _FOREST, "forest", searched=True, guarded=("tried_percent",)),
     "boosted": Learner("prudent.learners.boosted", {"depth": range(1, 13)}, searched=True),
-    "ols": Learner("prudent.learners.linear", _LINEAR, bias_penalty=False),
-    "ridge": Learner("prudent.learners.linear", {**_LINEAR, "alpha": None}, bias_penalty=False),
-    "lasso": Learner("prudent.learners.linear", {**_LINEAR, "alpha": None}, bias_penalty=False),
+    "ols": Learner("prudent.learners.linear", _LINEAR, "linear", bias_penalty=False),
+    "ridge": Learner("prudent.learners.linear", {**_LINEAR, "alpha": None}, "linear", bias_penalty=False),
+    "lasso": Learner("prudent.learners.linear", {**_LINEAR, "alpha": None}, "linear", bias_penalty=False),
 }

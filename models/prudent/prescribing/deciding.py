@@ -24,7 +24,7 @@ from prudent.solvers.region import Region, contains, intersect, narrow_to_grid, 
 from prudent.solvers.search import Solution, penalized
 from prudent.solvers.solve import Goal, solve
 from prudent.support.arms import Arms
-from prudent.support.limits import Propensity, Support, propensity_at
+from prudent.support.limits import Propensity, Support, is_supported, propensity_at
 
 Bounds = Mapping[str, Mapping[str, float | None]]
 # However clear other cases' gains are, a move must promise this many standard deviations of its own gain.
@@ -45,7 +45,7 @@ class Situation(NamedTuple):
     ruled: Floats | None = None  # what a rule's table gives this case
 
     def supports(self, z: Floats) -> bool:
-        return self.tried and is_supported(self.propensity, z)
+        return self.tried and is_supported(self.propensity.region, self.propensity.seen, z)
 
 
 class Decided(NamedTuple):
@@ -215,14 +215,6 @@ def nearest_to_rule(situation: Situation, ruled: Floats, held: Flags, deadline: 
         start = _nearest_allowed(allowed, usual, deadline)
         allowed = allowed._replace(low=np.where(held, start, allowed.low), high=np.where(held, start, allowed.high))
     return wanted if contains(allowed, wanted) else _nearest_allowed(allowed, wanted, deadline)
-
-
-def is_supported(propensity: Propensity, z: Floats) -> bool:
-    """A trend can carry the limits past all that was ever tried, which is then no longer support."""
-    region, (least, most) = propensity.region, propensity.seen
-    return contains(
-        region._replace(low=np.maximum(region.low, least), high=np.minimum(region.high, most), step=0 * z), z
-    )
 
 
 def _nearest_unsupported(allowed: Region, propensity: Propensity, deadline: float | None) -> Floats:

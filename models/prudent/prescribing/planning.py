@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,13 +15,18 @@ from prudent.prescribing.choosing import Options
 from prudent.prescribing.deciding import Decided
 from prudent.prescribing.menus import Menu, Menus, Reach
 from prudent.problem.total import Total
-from prudent.results import Notice, Plan, Prescription, TotalUse
+from prudent.results import Case, Notice, Plan, Prescription, TotalUse
 from prudent.runtime import pool
 from prudent.runtime.arrays import Flags, Floats, Ints
 from prudent.solvers.allocation import CORES, Dual, Knapsack, best_shares, find_prices, settle
 
-Result = TypeVar("Result")
+if TYPE_CHECKING:
+    from prudent.runtime.workers import Workers
 
+Result = TypeVar("Result")
+Reader = Callable[[Case], tuple[Options, list[Notice]]]
+
+CASES_PER_TASK = 100
 MAX_PRICINGS = 8
 PRECISION = 2e-3  # of what the totals cost
 REACHES = (0.125, 0.25, 0.5, 1.0)
@@ -46,22 +52,25 @@ class Planner:
     def __init__(
         self,
         answers: Answers,
-        read: Callable[[int], tuple[Options, list[Notice]]],
-        count: int,
+        read: Reader,
+        cases: Sequence[Case],
         totals: Sequence[Total],
         deadline: float | None,
+        cluster: Workers | None,
     ) -> None:
-        self._answers, self._read, self._count, self._totals, self._deadline = answers, read, count, totals, deadline
+        self._answers, self._read, self._cases, self._totals, self._deadline = answers, read, cases, totals, deadline
+        self._count, self._cluster = len(cases), cluster
         self._maker, self._menus = Menus(answers.decider, totals, deadline), list[Menu]()
         self._flowing = np.array([not each.step and each.min < each.max for each in answers.decider.problem.decisions])
         # Each total as one row of "at most", or an equality as two.
         sides = [(k, sign) for k, total in enumerate(totals) for sign in (1, -1) if total.relation != _OTHER[sign]]
         self._rows = np.array([sign * np.eye(len(totals))[k] for k, sign in sides])
-        self._sizes = np.array([count if total.averaged else 1 for total in totals])
+        self._sizes = np.array([len(cases) if total.averaged else 1 for total in totals])
         self._limits = self._rows @ (self._sizes * [total.bound for total in totals])
 
     def plan(self) -> Plan:
-        self._menus = self._each(lambda _, options, __: self._maker.first(options))
+        maker, answers = self._maker, self._answers
+        self._menus = self._each(lambda options, *_: maker.first(options), self._cases)
         picks, prices, gap, warnings = np.zeros(self._count, np.int64), np.zeros(len(self._rows)), 0.0, []
         if binding := self._sack().slack(picks).min() < 0:
             priced = self._price(Reach())
@@ -73,7 +82,7 @@ class Planner:
                 raise self._impossible(priced.sack)
             picks, prices, sack = self._settle(priced), priced.dual.prices, self._sack()
             gap = max(sack.cost(picks) - max(map(sack.bound, priced.tried)), 0.0)
-        results = self._each(lambda case, *read: self._answer(self._menus[case], picks[case], binding, *read))
+        results = self._each(partial(_answer, answers, binding), list(zip(self._menus, picks.tolist(), strict=True)))
         uses = np.array([menu.items.uses[pick] for menu, pick in zip(self._menus, picks, strict=True)])
         totals = [
             # Digits past the twelfth are the noise of binary arithmetic.
@@ -84,17 +93,14 @@ class Planner:
         ]
         return Plan(results, totals, gap, warnings)
 
-    def _each(self, work: Callable[[int, Options, list[Notice]], Result]) -> list[Result]:
-        def run(case: int) -> Result | PrudentError:
-            pool.check_deadline(self._deadline)
-            try:
-                return work(case, *self._read(case))
-            except DeadlineError:
-                raise
-            except PrudentError as error:
-                return error
-
-        found = pool.map_ordered(run, range(self._count))
+    def _each(self, step: Callable[[Options, list[Notice], Any], Result], given: Sequence[Any]) -> list[Result]:
+        """`step` of each case and what is given for it. It may travel to a cluster, so it must not hold the planner."""
+        work, pairs = partial(_attempt, self._read, step, self._deadline), list(zip(self._cases, given, strict=True))
+        if self._cluster is None:
+            found = pool.map_ordered(work, pairs)
+        else:
+            tasks = [pairs[first : first + CASES_PER_TASK] for first in range(0, len(pairs), CASES_PER_TASK)]
+            found = [each for part in self._cluster.map(pool.map_ordered, work, tasks, "Planning") for each in part]
         for case, error in enumerate(found):
             if isinstance(error, PrudentError):
                 raise case_error(case, error)
@@ -109,7 +115,8 @@ class Planner:
         return Knapsack(costs, uses @ self._rows.T, self._limits)
 
     def _widen(self, reach: Reach) -> _Priced:
-        self._menus = self._each(lambda case, options, _: self._maker.widened(options, self._menus[case], reach))
+        maker = self._maker
+        self._menus = self._each(lambda options, _, menu: maker.widened(options, menu, reach), self._menus)
         return self._price(reach)
 
     def _price(self, reach: Reach) -> _Priced:
@@ -119,9 +126,7 @@ class Planner:
             return _Priced(sack, dual, [dual.prices])
         for _ in range(MAX_PRICINGS):
             tried.append(dual.prices)
-            self._menus = self._each(
-                lambda case, options, _: self._maker.priced(options, self._menus[case], tried[-1] @ self._rows, reach)
-            )
+            self._add_best_at(dual.prices @ self._rows, reach)
             sack, before = self._sack(), dual
             dual, bound = find_prices(sack, self._deadline), max(map(sack.bound, tried))
             if not dual.feasible and not before.feasible and (len(self._totals) == 1 or len(tried) > 2):
@@ -129,6 +134,10 @@ class Planner:
             if dual.feasible and dual.cost - bound <= PRECISION * (dual.cost - sack.costs.min(axis=1).sum()):
                 break
         return _Priced(sack, dual, tried)
+
+    def _add_best_at(self, prices: Floats, reach: Reach) -> None:
+        maker = self._maker
+        self._menus = self._each(lambda options, _, menu: maker.priced(options, menu, prices, reach), self._menus)
 
     def _settle(self, priced: _Priced) -> Ints:
         for core in CORES:
@@ -156,7 +165,9 @@ class Planner:
             before = len(barred)
             for case in np.flatnonzero(shares.any(axis=1)).tolist():
                 old = self._menus[case]
-                self._menus[case] = self._maker.blended(self._read(case)[0], old, picks[case], shares[case])
+                self._menus[case] = self._maker.blended(
+                    self._read(self._cases[case])[0], old, picks[case], shares[case]
+                )
                 if len(self._menus[case].items.z) > len(old.items.z):
                     picks[case] = len(old.items.z)
                 else:
@@ -187,12 +198,27 @@ class Planner:
             field=f"totals[{k}]",
         )
 
-    def _answer(self, menu: Menu, pick: int, binding: bool, options: Options, notices: list[Notice]) -> Prescription:
-        situation, z = options.situations[menu.items.arms[pick]], menu.items.z[pick]
-        decided = Decided(z, False, situation.supports(z)) if pick else menu.own
-        decided = decided._replace(optimal=decided.optimal and not binding)
-        notices = notices + self._answers.limit_notices(situation, decided)
-        return self._answers.prescription(situation, decided, notices, options.usual)
+
+def _attempt(
+    read: Reader, step: Callable[..., Result], deadline: float | None, pair: tuple[Case, Any]
+) -> Result | PrudentError:
+    pool.check_deadline(deadline)
+    try:
+        return step(*read(pair[0]), pair[1])
+    except DeadlineError:
+        raise
+    except PrudentError as error:
+        return error
+
+
+def _answer(
+    answers: Answers, binding: bool, options: Options, notices: list[Notice], picked: tuple[Menu, int]
+) -> Prescription:
+    menu, pick = picked
+    situation, z = options.situations[menu.items.arms[pick]], menu.items.z[pick]
+    decided = Decided(z, False, situation.supports(z)) if pick else menu.own
+    decided = decided._replace(optimal=decided.optimal and not binding)
+    return answers.prescription(situation, decided, notices + answers.limit_notices(situation, decided), options.usual)
 
 
 _OTHER = {1: ">=", -1: "<="}

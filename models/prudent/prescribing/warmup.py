@@ -28,6 +28,7 @@ from prudent.solvers.search import search
 from prudent.support.arms import Arms
 from prudent.support.limits import Support
 
+FORMS = ("committee", "forest", "linear")
 _PROBLEM = {
     "name": "warm-up",
     "covariates": ["x"],
@@ -39,9 +40,9 @@ _PROBLEM = {
 
 
 @cache
-def warm_up(forms: tuple[type, ...] = (Committee, Forest, Linear)) -> None:
+def warm_up(forms: tuple[str, ...] = FORMS) -> None:
     """Asks tiny made-up models, since a kernel is compiled for the types of its arrays and not for their sizes."""
-    for model in (each for each in _models() if type(each) in forms):
+    for model in map(_models().__getitem__, forms):
         decider = _decider(model)
         answers = Answers(decider, 0.0)
         for least in (0, 5):  # the second is outside the support
@@ -59,9 +60,9 @@ def warm_up(forms: tuple[type, ...] = (Committee, Forest, Linear)) -> None:
             Arms(np.eye(2), np.zeros((2, 1)), shares, np.ones(2, np.int64), 0.0).shares(np.zeros((1, 3)))
 
 
-def warm_up_search() -> None:
-    """The search over a committee alone, which is half of what the default learner has to compile."""
-    decider, point = _decider(_models()[0]), Point(np.zeros(1), np.zeros(2), np.zeros(2))
+def warm_up_search(form: str) -> None:
+    """The search alone, which is half of what one form has to compile."""
+    decider, point = _decider(_models()[form]), Point(np.zeros(1), np.zeros(2), np.zeros(2))
     surface = decider.model.at(point, np.empty(0), decider.cost)
     search(surface, decider.own_box, decider.penalties, np.ones((1, 2)), None)
 
@@ -96,16 +97,16 @@ def _support() -> Support:
     )
 
 
-def _models() -> list[Model]:
+def _models() -> dict[str, Model]:
     units, anchors, one = (np.zeros(2), np.ones(2)), np.zeros((3, 2)), np.ones((1, 1))
     scenarios = Scenarios(np.zeros((1, SCENARIOS)), np.zeros(1, bool), np.zeros(1), np.ones(1))
     root = np.zeros(1, np.int32)
     leaves = Leaves(np.arange(2), root, one, np.zeros((1, 3)), one, np.ones(1), one, 0.0)
     past_cases = PastCases(one, np.ones((1, 2)), np.ones(2), np.ones((2, 1)))
-    return [
-        Committee(
+    return {
+        "committee": Committee(
             "outcomes", pack(_constants(1, 3), np.zeros((2, 3))), np.ones(1), scenarios, past_cases, *units, None
         ),
-        Forest("outcomes", Trees(root, root - 1, np.zeros(1), root), leaves, *units),
-        Linear("outcomes", np.ones((1, 4)), np.eye(4)[None], one, scenarios, anchors, *units),
-    ]
+        "forest": Forest("outcomes", Trees(root, root - 1, np.zeros(1), root), leaves, *units),
+        "linear": Linear("outcomes", np.ones((1, 4)), np.eye(4)[None], one, scenarios, anchors, *units),
+    }

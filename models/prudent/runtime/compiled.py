@@ -19,14 +19,15 @@ import numpy as np
 from numba.extending import register_jitable
 
 from prudent.runtime.kernel_cache import KernelCache
+from prudent.runtime.linking import LinkedKernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No fastmath: each caller holds its own copy of a kernel, and which copy runs depends on what was compiled or loaded
-# first. Only strict arithmetic makes them all round alike, so that every process gives the same answer.
+# No fastmath: each caller holds its own copy of an inner kernel, and which copy runs depends on what was compiled or
+# loaded first. Only strict arithmetic makes them all round alike, so that every process gives the same answer.
 OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-# Given a literal integer, numba compiles the callee once more for that very value; wrapping it in this prevents that.
+# Given a literal integer, numba compiles an inner kernel once more for that very value, unless it is wrapped in this.
 plain_int = cast(Callable[[int], int], np.int64)
 
 
@@ -40,10 +41,17 @@ def brief_kernel(function: Function) -> Function:
     return _compile(function, OPTIONS | {"nogil": False})
 
 
+def tiny_kernel(function: Function) -> Function:
+    """For a brief one that inner loops call, and which is therefore copied into its callers."""
+    dispatcher: Any = brief_kernel(function)
+    dispatcher.copied = True
+    return cast(Function, dispatcher)
+
+
 def _compile(function: Function, options: dict[str, Any]) -> Function:
     # numba names its cache files after this attribute, and would otherwise miss an edit to a callee in another file.
     function.__qualname__ += "_" + _source_digest(function.__module__)
-    dispatcher = numba.njit(**options)(function)
+    dispatcher = LinkedKernel(function, targetoptions=options | {"nopython": True})
     dispatcher._cache = KernelCache(function)  # where cache=True would put numba's own
     return cast(Function, dispatcher)
 

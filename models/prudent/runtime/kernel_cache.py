@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,8 @@ from numba.core import caching
 from numba.core.runtime import rtsys
 
 logger = logging.getLogger("prudent.kernels")
-# Each is told the name of a kernel that is not on disk, and answers whether to look again.
-ON_MISS: list[Callable[[str], bool]] = []
+# Each is called when a kernel is not on disk.
+ON_MISS: list[Callable[[], None]] = []
 
 
 class _Existing:
@@ -46,12 +46,20 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         self._writable = _open(caching.FunctionCache, function)
         self._readable = [each for each in (self._writable, _open(_ReadOnlyCache, function)) if each]
 
+    @contextmanager
+    def turn_to_compile(self, symbol: str) -> Iterator[None]:
+        """A process that wants a kernel which another is compiling waits for it, and then finds it on disk."""
+        with ExitStack() as turn:
+            if self._writable:
+                with suppress(OSError):
+                    turn.enter_context(_alone_with(Path(self._writable.cache_path, f"{symbol}.lock")))
+            yield
+
     def load_overload(self, signature: object, context: object) -> object:
-        found = self._load(signature, context)
-        if found is None and any(hook(self._name) for hook in ON_MISS):
-            found = self._load(signature, context)
-        if found is not None:
+        if (found := self._load(signature, context)) is not None:
             return found
+        for hook in ON_MISS:
+            hook()
         kept = f"in {self._writable.cache_path}" if self._writable else "nowhere: no cache folder is writable"
         logger.info("Compiling %s, to be kept %s.", self._name, kept)
         return None
@@ -59,7 +67,8 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def save_overload(self, signature: object, compiled: object) -> None:
         try:
             if self._writable:
-                with _alone_in(self._writable.cache_path):
+                # Two processes that save different signatures at once would give both one file.
+                with _alone_with(Path(self._writable.cache_path, "lock")):
                     self._writable.save_overload(signature, compiled)
         except OSError as error:
             logger.info("%s could not be kept: %s.", self._name, error.strerror)
@@ -75,14 +84,13 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
 
 
 @contextmanager
-def _alone_in(folder: str) -> Iterator[None]:
-    """Two processes that save different signatures at once would give both one file."""
+def _alone_with(path: Path) -> Iterator[None]:
     if sys.platform == "win32":
         yield
         return
     import fcntl
 
-    with Path(folder, "lock").open("a") as lock:
+    with path.open("a") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield
 

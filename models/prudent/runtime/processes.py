@@ -21,8 +21,8 @@ Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# A process takes a second or two to start, so a short stream never starts one.
-PATIENCE_SECONDS = 2.0
+# A process takes about a second to start, so a short stream never starts one.
+PATIENCE_SECONDS = 1.0
 # Each holds a model and the libraries, and one reader cannot feed many more.
 MAX_PROCESSES = 8
 

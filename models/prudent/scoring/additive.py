@@ -10,10 +10,12 @@ import numpy as np
 from prudent.encoding.basis import HIGH, INPUT, LOW, ramp_values
 from prudent.runtime.arrays import Floats, Ints, Singles, require, require_shape
 from prudent.runtime.compiled import inner_kernel
+from prudent.runtime.records import record
 
 MEMBER, PLACE, FIRST, SECOND = range(4)
 
 
+@record
 class Additive(NamedTuple):
     """A term or table adds to a member's slope in the decision at PLACE or, one past the last, to its level."""
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from prudent.problem.cost.program import Program, Scenarios, column_costs, new_registers
 from prudent.runtime.arrays import Flags, Floats
-from prudent.runtime.compiled import inner_kernel, kernel
+from prudent.runtime.compiled import inner_kernel, kernel, tiny_kernel
+from prudent.runtime.records import record
 from prudent.scoring.directed import Directed, read_directed
 from prudent.scoring.ensemble import Ensemble, Fixed, predict_points
 from prudent.scoring.neighbours import nearest_distance
@@ -22,6 +23,7 @@ INFLATION = 2.0
 FARTHEST = 30.0
 
 
+@record
 class Residuals(NamedTuple):
     """A decision's residual is (z - usual) / scale, with the logarithm of z where it acts by ratio."""
 
@@ -30,6 +32,7 @@ class Residuals(NamedTuple):
     scale: Floats
 
 
+@record
 class CommitteeSurface(NamedTuple):
     """The ensemble's outputs are the outcomes' means, followed by their spreads if a formula needs them."""
 
@@ -94,7 +97,7 @@ def committee_costs(surface: CommitteeSurface, points: Floats) -> tuple[Floats, 
     return costs, outcomes, r
 
 
-@kernel
+@tiny_kernel
 def column_variance(costs: Floats, draws: int) -> float:
     """The draws' mean square plus the members' weighted disagreement, from one row of `committee_costs`."""
     total = 0.0

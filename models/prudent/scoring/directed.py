@@ -14,6 +14,7 @@ import numpy as np
 
 from prudent.runtime.arrays import Flags, Floats, Ints
 from prudent.runtime.compiled import brief_kernel, inner_kernel
+from prudent.runtime.records import record
 
 # Knots, in standard deviations from the usual decision. The outer ones thin out towards the bounds.
 _INNER = np.linspace(-3.0, 3.0, 31)
@@ -29,6 +30,7 @@ class Directions(NamedTuple):
     bounds: Floats  # (2, decisions)
 
 
+@record
 class Directed(NamedTuple):
     """The last axis is that of `predict_points`: the estimate, then its errors."""
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from prudent.runtime.arrays import Flags, Floats, Ints, Singles, require, require_shape, require_spans
 from prudent.runtime.compiled import brief_kernel, inner_kernel, kernel
+from prudent.runtime.records import record
 from prudent.scoring.additive import Additive, add_additive, check_additive, join_additive
 from prudent.scoring.member import LOG, LOGIT, Seat
 from prudent.scoring.trees import Trees, check_trees, fix_trees, join_trees
@@ -19,6 +20,7 @@ OUTPUT, KIND, LINK = range(3)
 TERMS, INDUCING, UNITS, TREES = range(4)
 
 
+@record
 class Ensemble(NamedTuple):
     roles: Ints  # (members, 3): output, kind and link
     weights: Floats
@@ -168,6 +170,21 @@ def _add_squares(totals: Floats, values: Floats, center: float) -> None:
         totals[i] += (values[i] - center) ** 2
 
 
+@inner_kernel
+def _add_rows(total: Floats, factors: Floats, rows: Floats) -> None:
+    """Eight at a time, in the same order, so that the total goes to memory less often."""
+    whole = len(factors) - len(factors) % 8
+    for block in range(whole // 8):
+        f, r = factors[8 * block :], rows[8 * block :]
+        f0, f1, f2, f3, f4, f5, f6, f7 = f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7]
+        for c in range(len(total)):
+            half = total[c] + f0 * r[0, c] + f1 * r[1, c] + f2 * r[2, c] + f3 * r[3, c]
+            total[c] = half + f4 * r[4, c] + f5 * r[5, c] + f6 * r[6, c] + f7 * r[7, c]
+    for i in range(whole, len(factors)):
+        for c in range(len(total)):
+            total[c] += factors[i] * rows[i, c]
+
+
 @kernel
 def predict_points(ensemble: Ensemble, fixed: Fixed, u: Floats, r: Floats, outputs: int) -> Floats:
     """(points, outputs, columns + kinds): the estimate, then draws of its error, then each kind's dissent,
@@ -181,9 +198,8 @@ def predict_points(ensemble: Ensemble, fixed: Fixed, u: Floats, r: Floats, outpu
     for m in range(members):
         kinds = max(kinds, ensemble.roles[m, KIND] + 1)
     out, opinions = np.zeros((len(u), outputs, columns + kinds)), np.empty(members)
-    total, bumps = np.empty(columns), np.empty(len(fixed.offsets))
-    linear, term_values, bump_values = fixed.linear, ensemble.term_values, ensemble.inducing_values
-    unit_slopes, unit_values, leaf_values = ensemble.unit_slopes, ensemble.unit_values, ensemble.leaf_values
+    total, factors = np.empty(columns), np.empty(len(fixed.offsets) + len(fixed.unit_sums))
+    linear, term_values, leaf_values = fixed.linear, ensemble.term_values, ensemble.leaf_values
     for index in range(len(u)):
         for m in range(members):
             if ensemble.roles[m, OUTPUT] >= outputs:  # a spread, which only a constraint may need
@@ -202,7 +218,7 @@ def predict_points(ensemble: Ensemble, fixed: Fixed, u: Floats, r: Floats, outpu
                     total[c] += factor * term_values[term, c]
             first, last = ensemble.starts[m, INDUCING], ensemble.starts[m + 1, INDUCING]
             if last > first:
-                near, offsets = bumps[: last - first], fixed.offsets[first:last]
+                near, offsets = factors[: last - first], fixed.offsets[first:last]
                 for i in range(len(near)):
                     near[i] = offsets[i]
                 for j in range(p):
@@ -210,17 +226,18 @@ def predict_points(ensemble: Ensemble, fixed: Fixed, u: Floats, r: Floats, outpu
                     _add_squares(near, ensemble.inducing_points[d + j, first:last], scaled)
                 for i in range(len(near)):
                     near[i] = 16.0 / (4.0 + near[i]) ** 2
-                for i in range(len(near)):
-                    factor = near[i]
-                    for c in range(columns):
-                        total[c] += factor * bump_values[first + i, c]
-            for unit in range(ensemble.starts[m, UNITS], ensemble.starts[m + 1, UNITS]):
-                factor = fixed.unit_sums[unit]
-                for j in range(p):
-                    factor += unit_slopes[unit, d + j] * points[index, j]
-                factor /= math.sqrt(1.0 + factor * factor)
-                for c in range(columns):
-                    total[c] += factor * unit_values[unit, c]
+                _add_rows(total, near, ensemble.inducing_values[first:last])
+            first, last = ensemble.starts[m, UNITS], ensemble.starts[m + 1, UNITS]
+            if last > first:
+                sums, slopes = factors[: last - first], ensemble.unit_slopes[first:last, d:]
+                for i in range(len(sums)):
+                    factor = fixed.unit_sums[first + i]
+                    for j in range(p):
+                        factor += slopes[i, j] * points[index, j]
+                    sums[i] = factor
+                for i in range(len(sums)):
+                    sums[i] /= math.sqrt(1.0 + sums[i] * sums[i])
+                _add_rows(total, sums, ensemble.unit_values[first:last])
             for tree in range(fixed.starts[m, TREES], fixed.starts[m + 1, TREES]):
                 node = np.uint32(trees.roots[tree])
                 while trees.feature[node] >= 0:

@@ -13,6 +13,7 @@ import numpy as np
 from prudent.problem.cost.program import Program, execute, expected_cost, new_registers, place_probes, probed_variance
 from prudent.runtime.arrays import Floats, Ints, ShortInts
 from prudent.runtime.compiled import inner_kernel, kernel, plain_int
+from prudent.runtime.records import record
 from prudent.scoring.trees import Trees, find_leaves
 
 # How far inside its cell, in standard deviations, a decision is kept.
@@ -20,6 +21,7 @@ MARGIN = 1e-7
 SHORTLIST = 3
 
 
+@record
 class Leaves(NamedTuple):
     """The estimation rows, and which of them each leaf holds."""
 
@@ -33,6 +35,7 @@ class Leaves(NamedTuple):
     cost_noise: float  # the pooled noise variance of a cost that depends on the outcomes' spread
 
 
+@record
 class ForestSurface(NamedTuple):
     trees: Trees  # with the covariates fixed; thresholds are in the user's units
     leaves: Leaves
@@ -194,7 +197,7 @@ def sweep_forest(surface: ForestSurface, penalties: Floats, z: Floats, axis: int
         point[j], u[j] = z[j], (z[j] - surface.center[j]) / surface.scale[j]
     current, moments, totals = np.zeros(count, np.int64), np.zeros((count, 3)), np.zeros(3)  # current: leaf + 1
     probes = new_registers(program, surface.numbers, 2 * q + 1)
-    ends = new_registers(program, surface.numbers, plain_int(3))
+    ends = new_registers(program, surface.numbers, 3)
     best_values, best_places, squares = np.empty(SHORTLIST), np.empty(SHORTLIST), 0.0
     for i in range(SHORTLIST):
         best_values[i], best_places[i] = np.inf, z[axis]

@@ -10,9 +10,11 @@ import numpy as np
 from prudent.problem.cost.program import Program, Scenarios, column_costs, new_registers, place_probes, probed_variance
 from prudent.runtime.arrays import Floats
 from prudent.runtime.compiled import brief_kernel, kernel
+from prudent.runtime.records import record
 from prudent.scoring.neighbours import Neighbours, nearest_distance
 
 
+@record
 class LinearSurface(NamedTuple):
     """With v = (standardised decisions, 1): outcome k is predicted as coefficients[k] @ v, and the predictions of k
     and j have the covariance noise[k, j] * (v @ influence[k]) @ (v @ influence[j]).

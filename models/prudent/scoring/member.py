@@ -24,12 +24,17 @@ class Rows:
     wide: Floats  # what the basis reads
     r: Floats  # the decisions' residuals
     basis: Basis
+    known_terms: Floats | None = None  # the basis at every row, if they are few enough to keep it
 
     def __len__(self) -> int:
         return len(self.y)
 
     def take(self, rows: Ints) -> Rows:
-        return replace(self, **{name: getattr(self, name)[rows] for name in ("inputs", "y", "signs", "wide", "r")})
+        taken = {name: getattr(self, name)[rows] for name in ("inputs", "y", "signs", "wide", "r")}
+        return replace(self, known_terms=None, **taken)
+
+    def terms(self, part: slice) -> Floats:
+        return self.basis.columns(self.wide[part]) if self.known_terms is None else self.known_terms[part]
 
     def relative(self) -> Rows:
         """With the residuals in the decisions' place."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from prudent.runtime.arrays import Floats, require
 from prudent.runtime.compiled import brief_kernel, kernel
+from prudent.runtime.records import record
 
 NEAREST = 10
 # These two caps keep a model's size and a request's time from growing with the history.
@@ -16,6 +17,7 @@ MAX_ANCHORS = 4096
 MAX_CANDIDATES = 256
 
 
+@record
 class Neighbours(NamedTuple):
     """The past cases nearest to one case in their covariates."""
 
@@ -40,8 +42,9 @@ def check_anchors(anchors: Floats, inputs: int) -> None:
 def _squared_distances(anchors: Floats, x: Floats) -> Floats:
     offsets = np.zeros(anchors.shape[1])
     for j in range(len(x)):
+        values, own = anchors[j], x[j]
         for i in range(len(offsets)):
-            offsets[i] += (anchors[j, i] - x[j]) ** 2
+            offsets[i] += (values[i] - own) * (values[i] - own)
     return offsets
 
 

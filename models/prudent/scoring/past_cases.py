@@ -12,6 +12,7 @@ import numpy as np
 
 from prudent.encoding.sample import Sample, some_rows
 from prudent.runtime.arrays import Floats, require, require_shape
+from prudent.runtime.records import record
 from prudent.scoring.neighbours import MAX_ANCHORS, Neighbours, check_anchors, nearest_distance
 
 MAX_RESIDUALS = 400
@@ -24,6 +25,7 @@ class PastCases(NamedTuple):
     residuals: Floats  # (decisions, past cases)
 
 
+@record
 class PastCasesNear(NamedTuple):
     """The past cases as seen from one case."""
 

@@ -18,7 +18,7 @@ from prudent.solvers.region import Region, free_span, repair
 # The search ends when its moves are this share of a decision's range, counted as at most WIDEST standard deviations.
 PRECISION = 1e-4
 WIDEST = 20.0
-VALUE, ROUND_VALUE, MOVES, FINISHED = range(4)
+VALUE, ROUND_VALUE, MOVES, LAST_GAIN, FINISHED = range(5)
 
 
 class Walker(NamedTuple):
@@ -27,7 +27,8 @@ class Walker(NamedTuple):
     z: Floats
     round_start: Floats
     windows: Floats  # the size of each decision's next small move
-    state: Floats  # the penalised cost at z, that at round_start, the number of moves made, and 1 once finished
+    # The penalised cost at z and at round_start; the moves made, in all and up to the last that gained; 1 once finished
+    state: Floats
 
 
 @inner_kernel
@@ -61,7 +62,7 @@ def _try(surface: Surface, region: Region, penalties: Floats, walker: Walker, ax
         for index in range(count):
             cost = values[sources[index]] = penalized_at(scores, index, penalties)
             if cost + 1e-13 * abs(cost) < walker.state[VALUE]:
-                walker.state[VALUE] = cost
+                walker.state[VALUE], walker.state[LAST_GAIN] = cost, walker.state[MOVES] + (0.5 if axis < 0 else 1)
                 for j in range(len(z)):
                     z[j] = points[index, j]
 
@@ -91,7 +92,9 @@ def walk(
     for move in range(moves):
         axis = int(state[MOVES]) % p
         start, span, window = z[axis], region.high[axis] - region.low[axis], windows[axis]
-        if grid >= 0 and span > 0:
+        # Unless another decision has moved since, this line is the one that the last round tried.
+        tried = state[MOVES] >= p and state[LAST_GAIN] <= state[MOVES] - p + (len(region.rows) == 0)
+        if grid >= 0 and span > 0 and not tried:
             least, most = free_span(region, z, axis)
             suggested = sweeper_of(surface)(surface, penalties, z, axis, least, most)
             _try(surface, region, penalties, walker, axis, _line_values(region, axis, grid, suggested))

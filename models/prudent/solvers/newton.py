@@ -9,6 +9,7 @@ import numpy as np
 
 from prudent.runtime.arrays import Floats, Ints, ShortInts
 from prudent.runtime.compiled import inner_kernel, kernel
+from prudent.runtime.records import record
 from prudent.scoring.linear_surface import cholesky
 from prudent.solvers.projection import dot, nearest_point
 from prudent.solvers.region import Region, project, row_slack, stacked_limits
@@ -21,6 +22,7 @@ TIE = 1e-12
 SMOOTHING = 1e-9
 
 
+@record
 class Cells(NamedTuple):
     """With u the standardised decisions and v = (u, 1), cell c has the penalised cost
 

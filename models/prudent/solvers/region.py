@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from prudent.runtime.arrays import Floats
-from prudent.runtime.compiled import brief_kernel, inner_kernel, kernel, plain_int
+from prudent.runtime.compiled import brief_kernel, inner_kernel, kernel, tiny_kernel
+from prudent.runtime.records import record
 from prudent.solvers.projection import ROUNDING, TOLERANCE, nearest_point
 
 # In steps: a value this close to the grid is on it.
 GRID_TOLERANCE = 1e-10
 
 
+@record
 class Region(NamedTuple):
     """low <= z <= high, z on its grid and in no gap, and lower <= rows @ u <= upper, with u = (z - center) / scale."""
 
@@ -47,7 +49,7 @@ def row_slack(region: Region, z: Floats) -> float:
     return TOLERANCE + 2 * ROUNDING * size
 
 
-@brief_kernel
+@tiny_kernel
 def neighbours(region: Region, axis: int, value: float) -> tuple[float, float]:
     """The nearest values below and above that are on the grid and in no gap; they are equal if `value` is one."""
     below = above = value
@@ -69,7 +71,7 @@ def neighbours(region: Region, axis: int, value: float) -> tuple[float, float]:
     return below, above
 
 
-@brief_kernel
+@tiny_kernel
 def row_value(region: Region, row: int, z: Floats) -> float:
     total = 0.0
     for j in range(len(z)):
@@ -181,6 +183,14 @@ def free_span(region: Region, z: Floats, axis: int) -> tuple[float, float]:
     return min(low, z[axis]), max(high, z[axis])
 
 
+@inner_kernel
+def meets_rows(region: Region, z: Floats) -> bool:
+    slack, good = 10 * row_slack(region, z), True
+    for row in range(len(region.rows)):
+        good = good and region.lower[row] - slack <= row_value(region, row, z) <= region.upper[row] + slack
+    return good
+
+
 @kernel
 def keep_allowed(region: Region, points: Floats, mend: bool) -> Floats:
     """The points that lie in the region, or with `mend` that can be moved into it. Overwrites `points`."""
@@ -188,15 +198,13 @@ def keep_allowed(region: Region, points: Floats, mend: bool) -> Floats:
     for index in range(len(points)):
         z, good = points[index], True
         if mend:
-            good = repair(region, z, plain_int(-1))
+            good = repair(region, z, -1)
         else:
             good = first_disallowed(region, z) < 0
             for j in range(len(z)):
                 slack = TOLERANCE * region.scale[j] + _grid_slack(region, j, z[j])
                 good = good and region.low[j] - slack <= z[j] <= region.high[j] + slack
-            slack = 10 * row_slack(region, z)
-            for row in range(len(region.rows)):
-                good = good and region.lower[row] - slack <= row_value(region, row, z) <= region.upper[row] + slack
+            good = good and meets_rows(region, z)
         if good:
             for j in range(len(z)):
                 points[count, j] = z[j]
@@ -220,7 +228,7 @@ def contains(region: Region, z: Floats) -> bool:
     point = np.empty((1, len(z)))
     for j in range(len(z)):
         point[0, j] = z[j]
-    return len(keep_allowed(region, point, np.bool_(False))) == 1  # type: ignore[arg-type]
+    return len(keep_allowed(region, point, False)) == 1
 
 
 @brief_kernel
@@ -257,7 +265,7 @@ def spread_over(region: Region, shares: Floats) -> Floats:
     for index in range(len(points)):
         for j in range(len(region.low)):
             points[index, j] = region.low[j] + (region.high[j] - region.low[j]) * shares[index, j]
-    return keep_allowed(region, points, np.bool_(True))  # type: ignore[arg-type]
+    return keep_allowed(region, points, True)
 
 
 @lru_cache(maxsize=64)

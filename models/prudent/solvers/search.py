@@ -17,6 +17,7 @@ from prudent.solvers.stages import Effort, Search, advance, new_walkers
 MAX_LISTED = 1024
 # From this many decisions on, a start is worth handing to another thread.
 POOLED_DECISIONS = 8
+POOLED_TREES = 300  # the same for a forest, in trees times decisions
 
 
 class Solution(NamedTuple):
@@ -62,7 +63,7 @@ def search(surface: Surface, region: Region, penalties: Floats, starts: Floats, 
         while not advance(surface, region, penalties, under_way, first, last, moves):
             pool.check_deadline(deadline)
 
-    if p >= POOLED_DECISIONS:
+    if p >= POOLED_DECISIONS or (isinstance(surface, ForestSurface) and p * len(surface.trees.roots) >= POOLED_TREES):
         finish(0, 1)
         pool.map_ordered(lambda stage: finish(stage, stage + 1), range(1, polish))
     finish(0, polish + 1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from prudent.runtime.arrays import Floats
 from prudent.runtime.compiled import inlined_kernel, inner_kernel, kernel, plain_int
+from prudent.runtime.records import record
 from prudent.scoring.surface import Surface, scorer_of
 from prudent.solvers.descent import FINISHED, MOVES, ROUND_VALUE, VALUE, Walker, penalized_at, walk
 from prudent.solvers.region import Region, spread_over
@@ -18,6 +19,7 @@ from prudent.solvers.region import Region, spread_over
 POLISH_ROUNDS = 40
 
 
+@record
 class Effort(NamedTuple):
     cloud: int  # points spread over the region, among which the starts are chosen
     starts: int
@@ -25,6 +27,7 @@ class Effort(NamedTuple):
     rounds: int
 
 
+@record
 class Search(NamedTuple):
     effort: Effort
     starts: Floats  # points of the region, which come before the cloud

@@ -11,17 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prudent.encoding.encoder import Encoder
 from prudent.encoding.sample import Sample
-from prudent.learners.committee.stacking import Task, seat_members, select
 from prudent.problem.choice import arms_of, indicators
 from prudent.problem.definition import Problem
 from prudent.runtime.arrays import Flags, Floats, Ints, require, require_shape
-from prudent.runtime.workers import Workers
-from prudent.scoring.ensemble import Ensemble, check_ensemble, pack, predict_rows, range_of
+from prudent.scoring.ensemble import Ensemble, check_ensemble, predict_rows
 
-# Trees find a rule that bars some cases from an arm, where a logistic curve would blur it.
-KINDS = ("linked_linear", "linked_quadratic", "boosted", "forest")
 # An arm is supported where similar cases got it at least this often, as a share of an even split.
 LEAST_SHARE = 0.2
 LEAST_ROWS = 10
@@ -38,36 +33,19 @@ class Arms(NamedTuple):
         """(cases, arms). The ensemble also takes a usual decision and a decision, which are constant."""
         blank = np.zeros((len(x), 1))
         inputs = np.hstack([x[:, : x.shape[1] - self.features.shape[1]], blank])
-        return _normalised(predict_rows(self.ensemble, inputs, blank, blank, blank, len(self.counts)))
+        return normalised(predict_rows(self.ensemble, inputs, blank, blank, blank, len(self.counts)))
 
     def tried(self, shares: Floats) -> Flags:
         return np.asarray((shares >= LEAST_SHARE / len(shares)) & (self.counts >= LEAST_ROWS))
 
     def logged(self, sample: Sample) -> Ints:
-        return _logged(self.codes, sample)
+        return logged_arms(self.codes, sample)
 
     def placed(self, x: Floats, plain: Floats, arm: int) -> tuple[Floats, Floats]:
         """One case's, or each row's, features and plain values under another arm."""
         x, plain = x.copy(), plain.copy()
         x[..., -self.features.shape[1] :], plain[..., -self.codes.shape[1] :] = self.features[arm], self.codes[arm]
         return x, plain
-
-
-def fit_arms(problem: Problem, encoder: Encoder, sample: Sample, seed: int, workers: Workers) -> tuple[Arms, Floats]:
-    """Also each row's shares, out of fold."""
-    chosen = encoder.covariates[-len(problem.choices) :]
-    codes = [[c.labels.index(arm[c.name]) for c in problem.choices] for arm in arms_of(problem.choices)]
-    features = np.array([np.hstack([each.features(k) for each, k in zip(chosen, arm, strict=True)]) for arm in codes])
-    got = np.eye(len(codes))[_logged(np.array(codes), sample)]
-    x, blank = np.ascontiguousarray(sample.x[:, : -features.shape[1]]), np.zeros((len(sample), 1))
-    blind = replace(Sample.of(x, blank, blank, got, blank, blank), clusters=sample.clusters, folds=sample.folds)
-    task = Task(blind, got, seed, "Modelling the usual choices")
-    found = select(task, KINDS, workers)
-    ensemble = pack(seat_members(task, found.weights, 0, workers), range_of(task.inputs))
-    arms = Arms(features, np.array(codes, np.float64), ensemble, got.sum(axis=0).astype(np.int64), 0.0)
-    shares = arms.shares(sample.x)
-    shares[found.rows] = _normalised(found.predictions)
-    return arms, shares
 
 
 def under_arm(problem: Problem, arms: Arms, sample: Sample, arm: int) -> Sample:
@@ -89,11 +67,11 @@ def check_arms(arms: Arms, problem: Problem, width: int) -> None:
     check_ensemble(arms.ensemble, width - features + 2, count, 1, 1)
 
 
-def _logged(codes: Floats, sample: Sample) -> Ints:
+def logged_arms(codes: Floats, sample: Sample) -> Ints:
     given = sample.plain[:, -codes.shape[1] :].astype(np.int64)
     return np.asarray(np.ravel_multi_index(tuple(given.T), tuple(codes[-1].astype(np.int64) + 1)))
 
 
-def _normalised(shares: Floats) -> Floats:
+def normalised(shares: Floats) -> Floats:
     shares = shares.clip(1e-4, 1)
     return np.asarray(shares / shares.sum(axis=1, keepdims=True))

@@ -9,9 +9,11 @@ import numpy as np
 
 from prudent.runtime.arrays import Flags, Floats, Ints, require, require_shape
 from prudent.runtime.compiled import brief_kernel, inner_kernel
+from prudent.runtime.records import record
 from prudent.scoring.additive import level_of
 from prudent.scoring.ensemble import Ensemble, check_ensemble, fix_ensemble, predict_points
-from prudent.solvers.region import Region
+from prudent.solvers.projection import TOLERANCE
+from prudent.solvers.region import Region, meets_rows
 from prudent.support.groups import GAP_END, GAP_START, LEAST, LEAST_USUAL, MOST, MOST_USUAL
 
 # Once a trend carries the usual decision past every earlier one, the range of past values says less and less. Its end
@@ -19,6 +21,7 @@ from prudent.support.groups import GAP_END, GAP_START, LEAST, LEAST_USUAL, MOST,
 RECEDING = 6.0
 
 
+@record
 class Support(NamedTuple):
     """A decision's residual is its distance from the usual one, in units of the spread that similar cases had."""
 
@@ -140,3 +143,17 @@ def propensity_at(support: Support, x: Floats, wide: Floats, box: Region) -> Pro
         upper[i] = (support.direction_limits[1, i] + shift) / length
     region = Region(low, high, box.origin, box.step, center, scale, rows, lower, upper, gaps[:count])
     return Propensity(usual, spread, region, expected, support.seen)
+
+
+@brief_kernel
+def is_supported(region: Region, seen: Floats, z: Floats) -> bool:
+    """A trend can carry a case's limits past all that was ever tried, which is then no longer support."""
+    for j in range(len(z)):
+        slack = TOLERANCE * region.scale[j]
+        if not max(region.low[j], seen[0, j]) - slack <= z[j] <= min(region.high[j], seen[1, j]) + slack:
+            return False
+    for gap in region.gaps:
+        j = int(gap[0])
+        if gap[1] + TOLERANCE * region.scale[j] < z[j] < gap[2] - TOLERANCE * region.scale[j]:
+            return False
+    return meets_rows(region, z)

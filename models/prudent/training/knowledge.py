@@ -23,7 +23,8 @@ from prudent.runtime.arrays import Flags, Floats
 from prudent.runtime.streams import Stream, stream
 from prudent.runtime.workers import Workers
 from prudent.scoring.committee_surface import INFLATION, committee_outputs
-from prudent.support.arms import LEAST_ROWS, Arms, fit_arms
+from prudent.support.arm_fitting import fit_arms
+from prudent.support.arms import LEAST_ROWS, Arms
 from prudent.support.fitting import FittedSupport
 from prudent.training.effects import CASES, RESTRAINT_CASES, restraint_for, unseen_effects
 from prudent.training.replaying import options_at

@@ -18,7 +18,7 @@ from prudent.results import Evaluation, Notice
 from prudent.runtime.arrays import Flags
 from prudent.runtime.placement import open_workers
 from prudent.runtime.workers import Progress
-from prudent.support.arms import fit_arms
+from prudent.support.arm_fitting import fit_arms
 from prudent.tables.history import read_history
 from prudent.training.evaluation.crossfitting import Plan
 from prudent.training.evaluation.judging import Setting, judge

@@ -1,7 +1,8 @@
 """Telling a slipped decimal point from a real rare event.
 
 A value is taken for a slip only if it is wildly off, a power of ten would make it ordinary, most other wild values of
-its column are like that too, and they have nothing to do with the decisions or the covariates.
+its column are like that too, and they have nothing to do with the decisions or the covariates. Where several outcomes
+swing that far for a cause, as sales do on promotion, so may the others for one that was not recorded.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from prudent.encoding.sample import spread_of
+from prudent.encoding.sample import Sample, spread_of
 from prudent.results import Notice
 from prudent.runtime.arrays import Flags, Floats
 from prudent.training.survey import Scaled, Survey, fit_scaled
@@ -24,32 +25,26 @@ POWERS = (0.01, 0.1, 10.0, 100.0, 1000.0)
 WILD_RATIO, WILD_DIFFERENCE, ORDINARY = 4.5, 7.0, 3.5
 LEAST_FACTOR = 4.0
 MOST_ARE_SLIPS = 0.7
+SEVERAL = 2  # one outcome can seem to have a cause by chance
 
 
 def find_slips(found: Survey, names: Sequence[str], row_names: Any) -> tuple[Flags, list[Notice]]:
     """The rows to leave out, and a warning for each column with wild values."""
-    sample, notices = found.sample, []
-    slipped, p = np.zeros(len(sample), bool), sample.z.shape[1]
+    sample, p, suspects = found.sample, found.sample.z.shape[1], []
+    taken, slipped = np.zeros(len(sample), bool), np.zeros(len(sample), bool)
     for fit, name, raw in zip((*found.decisions, *found.outcomes), names, (*sample.z.T, *sample.y.T), strict=True):
-        wild, _ = _judge(fit, raw, 0.7)
-        if not wild.any() or wild.mean() > 2 * MAX_SHARE:
-            continue
-        # Again without them, since they pull the fit their way.
-        fit = fit_scaled(sample, (fit.column, fit.shift), np.where(wild, 1e-3, 1.0))
-        (wild, explained), slips = _judge(fit, raw, 1.0), np.zeros(len(raw), bool)
-        for side in (fit.residuals > 0, fit.residuals < 0):
-            if (explained & side).sum() >= MOST_ARE_SLIPS * (wild & side).sum():
-                slips |= explained & side
-        slips &= ~slipped
-        if not slips.any() or slips.mean() > MAX_SHARE:
-            continue
-        rows = (
-            f"{slips.sum():,} rows (row {', '.join(map(str, row_names[slips][:20]))}{', ...' * int(slips.sum() > 20)})"
-        )
-        start = f"'{name}' is off by about a power of ten in {rows}"
-        if _has_a_cause(slips, sample.x, np.hstack([sample.r, sample.z]) if fit.column >= p else sample.z[:, :0]):
-            message = f"{start}. They follow a decision or covariate, so they count as real. Check them."
-            notices.append(Notice("extreme_values", name, message))
+        slips, is_outcome = _off_by_a_power(sample, fit, raw) & ~taken, fit.column >= p
+        if slips.any() and slips.mean() <= MAX_SHARE:
+            caused = _has_a_cause(slips, sample.x, np.hstack([sample.r, sample.z]) if is_outcome else sample.z[:, :0])
+            suspects.append((name, slips, is_outcome, caused))
+            taken |= slips & (not caused)
+    volatile, notices = sum(is_outcome and caused for *_, is_outcome, caused in suspects) >= SEVERAL, []
+    for name, slips, is_outcome, caused in suspects:
+        listed = ", ".join(map(str, row_names[slips][:20])) + ", ..." * int(slips.sum() > 20)
+        start = f"'{name}' is off by about a power of ten in {slips.sum():,} rows (row {listed})"
+        if caused or (volatile and is_outcome):
+            why = "They follow a decision or covariate" if caused else "Other outcomes swing as far for a cause"
+            notices.append(Notice("extreme_values", name, f"{start}. {why}, so they count as real. Check them."))
         else:
             slipped |= slips
             message = (
@@ -57,6 +52,19 @@ def find_slips(found: Survey, names: Sequence[str], row_names: Any) -> tuple[Fla
             )
             notices.append(Notice("slipped_values", name, message))
     return slipped, notices
+
+
+def _off_by_a_power(sample: Sample, fit: Scaled, raw: Floats) -> Flags:
+    wild, slips = _judge(fit, raw, 0.7)[0], np.zeros(len(raw), bool)
+    if not wild.any() or wild.mean() > 2 * MAX_SHARE:
+        return slips
+    # Again without them, since they pull the fit their way.
+    fit = fit_scaled(sample, (fit.column, fit.shift), np.where(wild, 1e-3, 1.0))
+    wild, explained = _judge(fit, raw, 1.0)
+    for side in (fit.residuals > 0, fit.residuals < 0):
+        if (explained & side).sum() >= MOST_ARE_SLIPS * (wild & side).sum():
+            slips |= explained & side
+    return slips
 
 
 def _judge(fit: Scaled, raw: Floats, strictness: float) -> tuple[Flags, Flags]:

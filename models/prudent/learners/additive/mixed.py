@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from prudent.learners.additive.posterior import Grouping, Moments, Prior, learn
-from prudent.learners.committee.regression import BLOCK, Family
+from prudent.learners.committee.regression import BLOCK, Family, weighted_gram
 from prudent.runtime.arrays import Floats, Ints
 from prudent.scoring.member import IDENTITY, Rows
 
@@ -110,14 +110,13 @@ def _moments(
     y: Floats,
     weights: Floats,
 ) -> Moments:
-    terms, roots = len(design.grouping.groups) + 1, np.sqrt(weights)
+    terms = len(design.grouping.groups) + 1
     gram, moment, cross = np.zeros((terms, terms)), np.zeros(terms), np.zeros((shape[0] * shape[1], terms))
     for part, block in blocks:
-        weighted = block * roots[part, None]
-        gram += weighted.T @ weighted
-        moment += (roots[part] * y[part]) @ weighted
+        gram += weighted_gram(block, weights[part])
+        moment += (weights[part] * y[part]) @ block
         if len(cross):
-            cross += by_level[:, part] @ (weighted * roots[part, None])
+            cross += by_level[:, part].multiply(weights[part]).tocsc() @ block
     own = np.column_stack([weights, design.slopes * weights[:, None]])[:, : shape[1]]
     level_gram, level_moment = (by_level @ own).reshape(*shape, shape[1]), (by_level @ (weights * y)).reshape(shape)
     return Moments(len(y), gram, moment, float(weights @ y**2), level_gram, cross.reshape(*shape, terms), level_moment)

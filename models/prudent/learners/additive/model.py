@@ -61,7 +61,7 @@ class AdditiveModel:
         modifiers = [(k, j, MODIFIER) for k in linear for j in range(p) if len(linear) * p <= MAX_MODIFIERS]
         in_lines = np.flatnonzero(np.isin(basis.groups, linear))
         named = in_lines[np.isin(basis.ramps[basis.terms[in_lines, 0], INPUT], basis.named)]
-        columns, usual = basis.columns(rows.wide[:BLOCK])[:, named], rows.inputs[:BLOCK, width - 2 * p : width - p]
+        columns, usual = rows.terms(slice(BLOCK))[:, named], rows.inputs[:BLOCK, width - 2 * p : width - p]
         shares = np.linalg.lstsq(columns, usual, rcond=1e-6)[0]
         shares *= (usual - columns @ shares).std(axis=0) > 0.05 * usual.std(axis=0)
         return cls(basis, p, tuple(modifiers), tuple(products), tuple(sigmoids), (named, shares.astype(float)))
@@ -77,11 +77,13 @@ class AdditiveModel:
 
     def with_modifiers(self, rows: Rows, pulls: Floats) -> AdditiveModel:
         """Adds the blocks that, times a decision, explain the weighted residuals `pulls` beyond chance."""
-        columns, found, have = self.basis.columns(rows.wide), [], {each[:2] for each in self.modifiers}
+        columns, found, have = rows.terms(slice(None)), [], {each[:2] for each in self.modifiers}
         scores = rows.inputs[:, rows.inputs.shape[1] - self.decisions :] * pulls[:, None]
+        squares, plain_noise = scores**2, scores.var(axis=0)
+        ends = np.cumsum([0, *(len(block.terms) for block in self.basis.blocks)])
         for k in range(len(self.basis.blocks)):
-            directions = main_directions(columns[:, self.basis.groups == k], 4)
-            noise = np.maximum((directions**2).T @ scores**2, scores.var(axis=0)) + 1e-300
+            directions = main_directions(np.asfortranarray(columns[:, ends[k] : ends[k + 1]]), 4)
+            noise = np.maximum((directions**2).T @ squares, plain_noise) + 1e-300
             chances = chdtrc(max(directions.shape[1], 1), ((directions.T @ scores) ** 2 / noise).sum(axis=0))
             found += [
                 (chance, k, j) for j, chance in enumerate(chances) if chance < MODIFIER_LEVEL and (k, j) not in have
@@ -136,16 +138,21 @@ class AdditiveModel:
         return Grouping(np.repeat(np.arange(len(sizes)), sizes), kinds, np.array(list(_FLOORS.values())), learned)
 
     def _columns(self, rows: Rows, part: slice) -> Floats:
-        (sources, places), basis, size = self._terms, self.basis.columns(rows.wide[part]), len(self.basis.terms)
-        inputs = np.column_stack([rows.inputs[part], np.ones(len(basis))])
-        columns = [inputs[:, -1], basis, basis[:, sources[size:]] * inputs[:, places[size:] - self.decisions - 1]]
+        (sources, places), basis, size = self._terms, rows.terms(part), len(self.basis.terms)
+        inputs = np.vstack([rows.inputs[part].T, np.ones(len(basis))])
         explained = basis[:, self.named[0]] @ self.named[1]
-        for i, j, kind in self.products:
-            columns.append(
-                (inputs[:, i] - (explained[:, j + 1 - inputs.shape[1]] if kind == BY_USUAL else 0)) * inputs[:, j]
-            )
-        sums = [slope * inputs[:, j] + offset for j, slope, offset in self.sigmoids]
-        return np.column_stack([*columns, *(each / np.sqrt(1 + each**2) for each in sums)])
+        others = [
+            (inputs[i] - (explained[:, j + 1 - len(inputs)] if kind == BY_USUAL else 0)) * inputs[j]
+            for i, j, kind in self.products
+        ]
+        sums = [slope * inputs[j] + offset for j, slope, offset in self.sigmoids]
+        others += [each / np.sqrt(1 + each**2) for each in sums]
+        columns = np.empty((len(basis), 1 + len(sources) + len(others)))
+        columns[:, 0], columns[:, 1 : 1 + size] = 1.0, basis
+        modified = basis.take(sources[size:], axis=1) * inputs[places[size:] - self.decisions - 1].T
+        columns[:, 1 + size : 1 + len(sources)] = modified
+        columns[:, 1 + len(sources) :] = np.reshape(others, (len(others), len(basis))).T
+        return columns
 
 
 def main_directions(columns: Floats, most: int) -> Floats:

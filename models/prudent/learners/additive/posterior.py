@@ -9,8 +9,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
+from prudent.learners.committee.regression import inverse_root
 from prudent.runtime.arrays import Flags, Floats, Ints
 
 TAIL_FREEDOM = 1.0
@@ -53,8 +53,8 @@ class Posterior:
         self.ridge, self.level_ridge = np.maximum(ridge, 1e-10 * np.diag(gram)), prior.noise / prior.level_variances
         self._within = np.linalg.inv(moments.level_gram + np.diag(self.level_ridge))
         self._lent = (self._within @ moments.cross).reshape(levels * q, terms)
-        reduced = gram + np.diag(self.ridge) - moments.cross.reshape(levels * q, terms).T @ self._lent
-        self._half = lapack.dtrtri(lapack.dpotrf(reduced, lower=True)[0], lower=True)[0]
+        reduced = moments.cross.reshape(levels * q, terms).T @ self._lent if levels else np.zeros(gram.shape)
+        self._half = inverse_root(np.subtract(gram, reduced, out=reduced), self.ridge)
         values, effects = self.solve(moments.moment[:, None], moments.level_moment[:, :, None])
         self.values, self.effects = values[:, 0], effects[:, :, 0]
         self._learned = (1 - self.ridge * np.einsum("ij,ij->j", self._half, self._half)).clip(1e-12, 1)

@@ -97,6 +97,13 @@ class Pilot:
         return replace(self.rows, signs=self.rows.signs[:, :0])
 
     @cached_property
+    def with_terms(self) -> tuple[Rows, Rows]:
+        """All the rows, and the few without draws. The basis is worked out once for every additive member."""
+        few = self._plain if len(self.few) == len(self.rows) else self._plain.take(self.few)
+        few = replace(few, known_terms=few.terms(slice(None)))
+        return replace(self.rows, known_terms=few.known_terms) if len(few) == len(self.rows) else self.rows, few
+
+    @cached_property
     def _terms(self) -> Ints:
         return linear_terms(self.rows.take(self.few))
 

@@ -21,6 +21,7 @@ CONSTANT, COVARIATE, DECISION, DECISION_SQUARE, DECISION_PAIR, INTERACTION, SQUA
 FLOORS = np.array([0.0, 0.02, 1.0, 0.3, 0.05, 0.05, 0.02, 0.02, 1.0])
 TAIL_FREEDOM = 1.5
 BLOCK = 20_000
+SLAB = 2048
 
 Design = Callable[[Floats], Floats]
 
@@ -61,6 +62,22 @@ class Fit:
     freedom: float  # the effective number of terms
 
 
+def weighted_gram(columns: Floats, weights: Floats) -> Floats:
+    """A slab at a time, since a weighted copy of them all would not stay in the processor's cache."""
+    gram, roots = np.zeros((columns.shape[1], columns.shape[1])), np.sqrt(weights)
+    for first in range(0, len(columns), SLAB):
+        slab = columns[first : first + SLAB] * roots[first : first + SLAB, None]
+        gram += slab.T @ slab
+    return gram
+
+
+def inverse_root(matrix: Floats, ridge: Floats) -> Floats:
+    """The triangle H such that H' H is the inverse of a symmetric matrix plus a ridge. It overwrites the matrix."""
+    matrix.flat[:: len(matrix) + 1] += ridge
+    factor = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)[0]
+    return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
+
+
 def fit_regression(
     design: Design, groups: Ints, rows: Rows, family: Family, rng: np.random.Generator, start: Floats | None = None
 ) -> Fit:
@@ -77,12 +94,11 @@ def fit_regression(
         residuals, weights = family.linearise(rows.y, sums)
         response = sums + residuals
         center = weights @ response / len(rows)
-        response, roots = response - center, np.sqrt(weights)
+        response = response - center
         gram, moment = np.zeros((len(groups), len(groups))), np.zeros(len(groups))
         for part, block in blocks():
-            weighted = block * roots[part, None]
-            gram += weighted.T @ weighted
-            moment += (roots[part] * response[part]) @ weighted
+            gram += weighted_gram(block, weights[part])
+            moment += (weights[part] * response[part]) @ block
         posterior = _learn_prior(gram, moment, float(weights @ response**2), len(rows), groups, prior)
         estimate, prior = posterior.estimate.copy(), posterior
         estimate[0] += center
@@ -125,14 +141,13 @@ def _learn_prior(
         variances[0] = 1e6 * spread
         # The floor keeps the system solvable when the outcome is an exact function of collinear inputs.
         ridge = np.maximum(noise / variances, 1e-10 * np.diag(gram))
-        factor, _ = lapack.dpotrf(gram + np.diag(ridge), lower=True)
-        half, _ = lapack.dtrtri(factor, lower=True)
+        half = inverse_root(gram.copy(), ridge)
         estimate = (half @ moment) @ half
         learned = (1 - ridge * np.einsum("ij,ij->j", half, half)).clip(1e-12, 1)
         if step == (9 if start is None else 3):
             break
         unexplained = total - 2 * estimate @ moment + estimate @ gram @ estimate
-        noise = max(unexplained / max(rows - learned.sum(), 1.0), 1e-10 * spread)
+        noise = max(float(unexplained / max(rows - learned.sum(), 1.0)), 1e-10 * spread)
         relative = np.bincount(groups, estimate**2 / variances, len(FLOORS))
         scales = scales * relative / np.maximum(np.bincount(groups, learned, len(FLOORS)), 1e-12)
         scales = scales.clip(np.maximum(FLOORS, 1e-3) * noise / rows, 100 * spread)

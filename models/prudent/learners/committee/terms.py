@@ -6,6 +6,7 @@ import numpy as np
 
 from prudent.learners.committee import regression as groups
 from prudent.runtime.arrays import Floats, Ints
+from prudent.runtime.compiled import kernel
 from prudent.scoring.member import Rows
 
 MAX_COVARIATES = 300
@@ -21,8 +22,19 @@ MAX_DISCOVERIES = 30
 
 
 def term_columns(terms: Ints, inputs: Floats) -> Floats:
-    extended = np.vstack([inputs.T, np.ones(len(inputs))])
-    return np.asarray((extended[terms[:, 0]] * extended[terms[:, 1]]).T)
+    return _products(np.ascontiguousarray(terms), np.ascontiguousarray(inputs))
+
+
+@kernel
+def _products(terms: Ints, inputs: Floats) -> Floats:
+    columns, extended = np.empty((len(inputs), len(terms))), np.empty(inputs.shape[1] + 1)
+    extended[-1] = 1.0
+    for row in range(len(inputs)):
+        for j in range(inputs.shape[1]):
+            extended[j] = inputs[row, j]
+        for k in range(len(terms)):
+            columns[row, k] = extended[np.uint64(terms[k, 0])] * extended[np.uint64(terms[k, 1])]
+    return columns
 
 
 def term_groups(terms: Ints, rows: Rows) -> Ints:

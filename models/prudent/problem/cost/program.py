@@ -9,7 +9,8 @@ import numpy as np
 
 from prudent.problem.operators import OPERATORS
 from prudent.runtime.arrays import Flags, Floats, Ints
-from prudent.runtime.compiled import brief_kernel, inner_kernel, kernel
+from prudent.runtime.compiled import brief_kernel, inner_kernel, kernel, tiny_kernel
+from prudent.runtime.records import record
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX, NEGATE, ABS, EXP, LOG, SQRT, MEAN = range(len(OPERATORS))
 
@@ -17,6 +18,7 @@ ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX, NEGATE, ABS, EXP, LOG, SQRT, M
 PROBE = math.sqrt(3.0)
 
 
+@record
 class Program(NamedTuple):
     """Registers hold, in order: decisions, outcomes, covariates, constants, and one result per instruction."""
 
@@ -28,6 +30,7 @@ class Program(NamedTuple):
     needs_spread: bool  # the expected cost depends on more than the outcomes' means
 
 
+@record
 class Scenarios(NamedTuple):
     """Equally likely scenarios for the outcomes: mean + spread * value, kept between floor and ceiling."""
 
@@ -151,7 +154,7 @@ def column_costs(
         out[column] = expected_cost(program, registers, z, count, weights)
 
 
-@kernel
+@tiny_kernel
 def place_probes(mean: Floats, root: Floats, size: float, out: Floats) -> None:
     """Fill `out` (outcomes, 1 + 2 * outcomes) with the mean, and a pair of probes along each column of size * root."""
     for k in range(len(mean)):
@@ -161,7 +164,7 @@ def place_probes(mean: Floats, root: Floats, size: float, out: Floats) -> None:
             out[k, 2 + 2 * j] = mean[k] - PROBE * size * root[k, j]
 
 
-@kernel
+@tiny_kernel
 def probed_variance(costs: Floats) -> float:
     """The variance of a cost from its values at `place_probes`. Exact if it is linear, or one outcome's square.
 

@@ -29,6 +29,7 @@ from prudent.training.evaluation.weights import Strata
 from prudent.training.replaying import options_at
 
 MAX_TRAINING_ROWS = 200_000
+IN_TURN = Threads()
 
 
 class Replay(NamedTuple):
@@ -72,16 +73,16 @@ def replay_folds(plan: Plan, cases: Ints, workers: Workers) -> Replay:
     return Replay(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
-def replay(plan: Plan, task: tuple[Ints, Ints, int | None]) -> Replay:
+def replay(plan: Plan, task: tuple[Ints, Ints, int | None], workers: Workers = IN_TURN) -> Replay:
     """Fit to the first rows, and judge the second. With a fold, the usual decision too has not seen them."""
     (kept, held, fold), job, fitted, decider = task, plan.job, plan.fitted, plan.decider
     kept = kept[some_rows(len(kept), MAX_TRAINING_ROWS, stream(job.seed, Stream.EVALUATION))]
     members = fitted.usual.whole if fold is None else fitted.usual.by_fold[fold]
     training, cases = (replace(part, usual=usual_of(members, part)) for part in map(fitted.sample.take, (kept, held)))
     # What a judge shares with its policy, the held-out outcomes correct: see `prudent.training.evaluation.weights`.
-    judge = fit_committee(training, plan.recipe, job.seed + JUDGE_SEED, Threads())
+    judge = fit_committee(training, plan.recipe, job.seed + JUDGE_SEED, workers)
     if plan.settings is not None:
-        model = judge if job.learner.own_error else job.fit(training, plan.settings, Threads()).model
+        model = judge if job.learner.own_error else job.fit(training, plan.settings, workers).model
         decider = replace(decider, model=model, support=fitted.with_usual(members, decider.support))
     if plan.derive:
         decider = plan.derive(decider, training)

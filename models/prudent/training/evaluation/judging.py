@@ -74,7 +74,7 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
             if locate(job.problem.covariates, str(unnamed[1].field)) is None:
                 known.append(unnamed[1])
     improvement = interval(scores, clusterings, plan.settings is not None)
-    latest = _on_latest_rows(plan, dependence, cases) if plan.settings is not None else None
+    latest = _on_latest_rows(plan, dependence, cases, workers) if plan.settings is not None else None
     unknown = float(min((found.answered * scores.weights.unknown).mean(), 1.0))
     sound = not any(notice.code in DISCREDITING for notice in setting.warnings)
     checks, doubts = check_limits(job.problem, found.limits * sound, 1 + scores.weights.values)
@@ -101,7 +101,7 @@ def judge(plan: Plan, setting: Setting, workers: Workers) -> Judgement:
     return Judgement(evaluation, _misfit(found), calibration)
 
 
-def _on_latest_rows(plan: Plan, dependence: Dependence, cases: Ints) -> Interval | None:
+def _on_latest_rows(plan: Plan, dependence: Dependence, cases: Ints, workers: Workers) -> Interval | None:
     """Cross-fitting lets the future teach the past, so one more policy is fitted to the earlier rows alone."""
     blocks, sample = dependence.blocks, plan.fitted.sample
     if blocks is None:
@@ -109,7 +109,7 @@ def _on_latest_rows(plan: Plan, dependence: Dependence, cases: Ints) -> Interval
     late = blocks >= min(round((blocks.max() + 1) * (1 - 1 / (sample.folds.max() + 1))), blocks.max())
     if min(late[cases].sum(), (~late).sum()) < MIN_ROWS:
         return None
-    found = replay(plan, (np.flatnonzero(~late), cases[late[cases]], None))
+    found = replay(plan, (np.flatnonzero(~late), cases[late[cases]], None), workers)
     scores = score_rows(Cost.of(plan.job.problem), sample, found, plan.strata)
     return interval(scores, dependence.take(found.rows).clusterings, False)
 

@@ -61,12 +61,12 @@ def fit_trees(rows: Rows, schedule: Schedule, rng: np.random.Generator, ignored:
             if len(sloped):
                 slopes = _slopes_within_leaves(binned, rows, structure, estimation, seed)
             y = rows.y - rows.inputs[:, sloped] @ slopes[:, 0]
-            values = y[:, None].copy()
-            base, trees, leaves = _boost(binned, values, structure, estimation, schedule, seed)
-            if rows.signs.size:  # the same trees again, now that the residuals to resample are known
+            grown, values = _grow_all(binned, y, structure, estimation, schedule, seed), y[:, None].copy()
+            (base, leaves), trees = _fill(grown, values, estimation, schedule), [tree for tree, _ in grown]
+            if rows.signs.size:  # again, now that the residuals to resample are known
                 inflation = np.sqrt(1 + min(sum(map(len, leaves)) * schedule.rate**2 / len(estimation), 1.0))
                 values = np.column_stack([y, inflation * values * rows.signs - rows.inputs[:, sloped] @ slopes[:, 1:]])
-                base, trees, leaves = _boost(binned, values, structure, estimation, schedule, seed)
+                base, leaves = _fill(grown, values, estimation, schedule)
             runs.append((np.vstack([slopes, base]), trees, leaves))
     return Member(
         np.column_stack([np.r_[sloped, width], np.full(len(sloped) + 1, width)]),
@@ -88,24 +88,31 @@ def _slopes_within_leaves(binned: Binned, rows: Rows, structure: Ints, estimatio
     return np.linalg.solve(gram, u.T @ np.column_stack([y, residuals[:, None] * rows.signs[structure]]))
 
 
-def _boost(
-    binned: Binned, values: Floats, structure: Ints, estimation: Ints, schedule: Schedule, seed: int
-) -> tuple[Floats, list[Grown], list[Floats]]:
-    """The base value, the trees and their leaves' values. Leaves the estimation rows' residuals in `values`."""
-    structure, estimation, base = structure.copy(), estimation.copy(), values[estimation].mean(axis=0)
-    guide = values[:, :1] - values[structure, 0].mean()
+def _grow_all(
+    binned: Binned, y: Floats, structure: Ints, estimation: Ints, schedule: Schedule, seed: int
+) -> list[tuple[Grown, Ints]]:
+    """Each round's tree, with the estimation rows in the order of its leaves."""
+    structure, guide, grown = structure.copy(), y[:, None] - y[structure].mean(), []
     guide /= guide[structure].std() + 1e-300
-    values -= base
-    trees, leaves = [], []
     for step in range(schedule.rounds):
+        estimation = estimation.copy()
         tree = grow(binned, guide, structure, estimation, schedule.rules, seed + 7919 * step)
         if len(tree.feature) == 1:
             break
         leaf_means(tree, 0, structure, guide, schedule.damping, schedule.rate)
-        means = leaf_means(tree, 2, estimation, values, schedule.damping, schedule.rate)
-        trees.append(tree)
-        leaves.append(schedule.rate * means[tree.feature < 0])
-    return base, trees, leaves
+        grown.append((tree, estimation))
+    return grown
+
+
+def _fill(
+    grown: list[tuple[Grown, Ints]], values: Floats, estimation: Ints, schedule: Schedule
+) -> tuple[Floats, list[Floats]]:
+    """The base value, and the values of each tree's leaves. Leaves the estimation rows' residuals in `values`."""
+    base, rate = values[estimation].mean(axis=0), schedule.rate
+    values -= base
+    return base, [
+        rate * leaf_means(tree, 2, rows, values, schedule.damping, rate)[tree.feature < 0] for tree, rows in grown
+    ]
 
 
 def fit_boosted(pilot: Pilot) -> Member:

@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 from prudent.encoding.sample import some_rows
 from prudent.learners.committee.pilot import Pilot
 from prudent.runtime.arrays import Floats, Ints
+from prudent.runtime.compiled import kernel
 from prudent.runtime.streams import MemberStream
 from prudent.scoring.member import Member
 
@@ -64,10 +65,25 @@ def fit_basis(
 
 def _closeness(points: Floats, inducing_points: Floats) -> Floats:
     """The root of the kernel."""
-    result = points @ (-0.5 * inducing_points.T)
-    result += (1 + np.einsum("ij,ij->i", points, points) / 4)[:, None]
-    result += np.einsum("ij,ij->i", inducing_points, inducing_points) / 4
-    return np.asarray(np.reciprocal(result, out=result))
+    quarters = np.einsum("ij,ij->i", points, points) / 4, np.einsum("ij,ij->i", inducing_points, inducing_points) / 4
+    return _reciprocals(points @ (-0.5 * inducing_points.T), *quarters)
+
+
+@kernel
+def _reciprocals(products: Floats, by_row: Floats, by_column: Floats) -> Floats:
+    for i in range(len(by_row)):
+        row, offset = products[i], 1 + by_row[i]
+        for j in range(len(row)):
+            row[j] = 1 / (row[j] + offset + by_column[j])
+    return products
+
+
+@kernel
+def _weigh(by_bump: Floats, pulls: Floats, heights: Floats, bumps: Floats, near: Floats) -> None:
+    for i in range(len(pulls)):
+        row, pull = by_bump[i], pulls[i]
+        for j in range(len(row)):
+            row[j] = (row[j] - pull * heights[j]) * bumps[i, j] * near[i, j]
 
 
 def _surprise(
@@ -86,14 +102,12 @@ def _surprise(
     value = (rows * np.log(left / rows) + log_size - prior_log_size - size * logs[-1]) / 2
 
     by_bump = bumps @ inverse
-    by_bump -= np.outer(rows / left * residuals, heights)
-    by_bump *= bumps
-    by_bump *= near
+    _weigh(by_bump, rows / left * residuals, heights, bumps, near)
     by_prior = ratio * (rows / left * np.outer(heights, heights) + inverse) / 2
     gradient = np.zeros(len(logs))
     gradient[-1] = (by_prior * prior).sum() - size / 2
     for slopes, sources in ((by_bump, points), ((by_prior - prior_inverse / 2) * among**3, anchors)):
-        gradient[:-1] -= slopes.sum(axis=1) @ sources**2 + slopes.sum(axis=0) @ anchors**2
+        gradient[:-1] -= slopes @ np.ones(size) @ sources**2 + np.ones(len(slopes)) @ slopes @ anchors**2
         gradient[:-1] += 2 * ((slopes @ anchors) * sources).sum(axis=0)
 
     # An exponential prior switches useless inputs off; the log term keeps a decision from being switched off lightly.

@@ -37,8 +37,8 @@ def fit_orthogonal(pilot: Pilot, *, linked: bool, relative: bool = True) -> Orth
 
 
 def _fit(pilot: Pilot, linked: bool, relative: bool) -> Orthogonal:
-    rows, rng = pilot.rows.relative() if relative else pilot.rows, pilot.random(MemberStream.ADDITIVE)
-    few = replace(rows, signs=rows.signs[:, :0]).take(pilot.few)
+    rows, few = (each.relative() if relative else each for each in pilot.with_terms)
+    rng = pilot.random(MemberStream.ADDITIVE)
     family = Family(pilot.link, np.ones(len(rows)), 1.5) if linked else Family(IDENTITY, pilot.row_weights)
     first_family, model = replace(family, weights=family.weights[pilot.few]), AdditiveModel.of(rows)
     first = model.fit(few, first_family, rng, first_guess(family, few.y))
