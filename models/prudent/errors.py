@@ -77,3 +77,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     by_folded = {candidate.casefold(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name.casefold()[:200], by_folded, n=1, cutoff=0)
     return f" The nearest known name is '{by_folded[nearest[0]]}'." if nearest else ""
+
+
+def case_error(case: int, error: PrudentError) -> PrudentError:
+    """One bad case refuses a plan, since the totals would otherwise be shared out among the rest."""
+    field = f"cases[{case}].{error.field}" if error.field else f"cases[{case}]"
+    return type(error)(f"No plan is made, because of case {case + 1}. {error}", code=error.code, field=field)

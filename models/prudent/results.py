@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Verdict = Literal["better", "unproven", "worse"]
+# The share of a trial's cases that may depart from their assigned decisions before a verdict warns of it.
+MAX_DEPARTED = 0.1
 
 
 @dataclass(frozen=True, slots=True)

@@ -120,7 +120,7 @@ def test_a_committee_and_its_verdict_are_the_local_ones_although_a_worker_dies_a
 
 
 def test_a_plan_is_the_local_one_although_a_worker_dies(cluster, monkeypatch):
-    policy, totals, passes = trained("ols", 2), ["mean(z1) <= 4"], []
+    policy, totals, passes = trained("ols", 2), ["average(z1) <= 4"], []
     cases = [prudent.Case({"x": x, "w": 1.0}) for x in np.linspace(-1, 1, 40).tolist()]
     local = policy.plan(cases, totals)
     assert local.totals[0].shadow_price > 0
@@ -134,6 +134,18 @@ def test_a_plan_is_the_local_one_although_a_worker_dies(cluster, monkeypatch):
     monkeypatch.setattr(planning, "CASES_PER_TASK", 4)
     assert plan_on(policy, cases, totals, None, dask_workers.DaskWorkers(cluster.client, progress)) == local
     assert len(cluster.workers) == 1
+
+
+def test_the_command_plans_on_a_cluster_as_it_does_alone(cluster, cli, tmp_path):
+    policy = trained("ols", 2)
+    policy.save(tmp_path / "model")
+    cli("models", "import", "model")
+    (tmp_path / "cases.csv").write_text("x,w\n" + "".join(f"{x / 10},1\n" for x in range(-10, 10)))
+    command = ("prescribe", policy.problem.name, "--data", "cases.csv", "--total", "average(z1) <= 4")
+    cluster.fill()
+    before = sum(cluster.tasks_run().values())
+    assert cli(*command, "--scheduler", cluster.address).stdout == cli(*command).stdout
+    assert sum(cluster.tasks_run().values()) > before
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):

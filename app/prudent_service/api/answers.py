@@ -10,8 +10,7 @@ import orjson
 from pydantic import ValidationError
 from pydantic_core import to_json
 
-from prudent.errors import DeadlineError, InputError, PrudentError
-from prudent.prescribing.planning import case_error
+from prudent.errors import DeadlineError, InputError, PrudentError, case_error
 from prudent.results import Case, Curve, Prescription
 from prudent.runtime import pool
 from prudent_service.api import requests

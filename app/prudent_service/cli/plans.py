@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
-from prudent.errors import PrudentError
+from prudent.errors import PrudentError, case_error
 from prudent.results import Case, Plan, Prescription
 from prudent_service.figures import figure
 
@@ -24,7 +24,6 @@ def planned(
 ) -> tuple[Plan, Iterator[tuple[CaseBatch, list[Prescription | PrudentError]]]]:
     """The plan, and each batch with its results."""
     from prudent.policy import plan_on
-    from prudent.prescribing.planning import case_error
     from prudent.runtime.dask_workers import DaskWorkers, connect
 
     rows, cases = [row for batch in batches for row in batch.rows], list[Case]()

@@ -11,9 +11,8 @@ import orjson
 from prudent.problem import Problem
 from prudent.problem.choice import indicators
 from prudent.problem.cost.shape import Cost
-from prudent.results import Notice
+from prudent.results import MAX_DEPARTED, Notice
 from prudent.runtime.arrays import Floats
-from prudent.training.randomised import MAX_DEPARTED
 from prudent.trials.assignment import ARMS, Design
 from prudent.trials.comparison import WORSE, Cases, compare
 from prudent.trials.limits import check_limit, excesses, is_checkable

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from prudent.errors import DeadlineError, InfeasibleError, PrudentError
+from prudent.errors import DeadlineError, InfeasibleError, PrudentError, case_error
 from prudent.prescribing.answers import Answers
 from prudent.prescribing.choosing import Options
 from prudent.prescribing.deciding import Decided
@@ -223,9 +223,3 @@ def _answer(
 
 _OTHER = {1: ">=", -1: "<="}
 _SENSE = {"<=": 1, "==": 1, ">=": -1}
-
-
-def case_error(case: int, error: PrudentError) -> PrudentError:
-    """One bad case refuses a plan, since the totals would otherwise be shared out among the rest."""
-    field = f"cases[{case}].{error.field}" if error.field else f"cases[{case}]"
-    return type(error)(f"No plan is made, because of case {case + 1}. {error}", code=error.code, field=field)

@@ -23,7 +23,7 @@ from prudent.scoring.member import Member, Seat
 from prudent.scoring.past_cases import PastCases
 from prudent.scoring.surface import Model
 from prudent.scoring.trees import Trees
-from prudent.solvers.region import free_span
+from prudent.solvers.region import contains, free_span
 from prudent.solvers.search import search
 from prudent.support.arms import Arms
 from prudent.support.limits import Support
@@ -50,7 +50,8 @@ def warm_up(forms: tuple[str, ...] = FORMS) -> None:
             decided = decider.decide(situation)
             answers.prescription(situation, decided, answers.limit_notices(situation, decided))
         search(situation.surface, situation.allowed, decider.penalties, decided.z[None], None)
-        # Python calls this only for a forest with one decision.
+        # Python calls these only for some problems and requests.
+        contains(situation.allowed, decided.z)
         free_span(situation.allowed, decided.z, 0)
         if isinstance(model, Committee):  # as under choices and declared directions
             directed = replace(model, directions=Directions(np.ones((1, 2), np.int64), np.array([[0.0, 0], [9, 9]])))

@@ -14,7 +14,7 @@ from prudent.encoding.sample import Sample
 from prudent.errors import DataError
 from prudent.problem.choice import NO_AMOUNT
 from prudent.problem.definition import Problem
-from prudent.results import Notice
+from prudent.results import MAX_DEPARTED, Notice
 from prudent.runtime.arrays import Flags, Floats, Ints
 from prudent.runtime.streams import Stream, stream
 from prudent.runtime.workers import Threads
@@ -30,7 +30,6 @@ from prudent.training.survey import MAX_ROWS, survey
 TRIAL_COLUMNS = ("trial_id", "trial_unit", "trial_arm", "trial_probability", "trial_density", "trial_followed")
 TRIAL, UNIT, ARM, PROBABILITY, DENSITY, FOLLOWED = TRIAL_COLUMNS
 MIN_RANDOMISED = 4 * MIN_ROWS
-MAX_DEPARTED = 0.1
 MAX_DENSITY_RATIO = 3.0
 
 
