@@ -61,15 +61,18 @@ def leaf_deviations(leaves: Leaves) -> Floats:
 
 
 @inner_kernel
-def _squared_distance(inputs: Floats, row: int, x: Floats, offsets: Floats, u: Floats) -> float:
-    total = offsets[row]
-    if total == 0.0:  # threads may race here, but they write the same value
-        for j in range(len(x)):
-            total += (inputs[row, j] - x[j]) ** 2
-        offsets[row] = total
-    for j in range(len(u)):
-        total += (inputs[row, len(x) + j] - u[j]) ** 2
-    return float(total)
+def _squared_distances(inputs: Floats, rows: ShortInts, x: Floats, offsets: Floats, u: Floats, out: Floats) -> None:
+    """It takes many rows at once, since handing over the arrays costs more than one row's sum."""
+    for i in range(len(rows)):
+        row = np.uint32(rows[i])  # an unsigned index needs no test for counting from the end
+        total = offsets[row]
+        if total == 0.0:  # threads may race here, but they write the same value
+            for j in range(len(x)):
+                total += (inputs[row, j] - x[j]) ** 2
+            offsets[row] = total
+        for j in range(len(u)):
+            total += (inputs[row, np.uint32(len(x) + j)] - u[j]) ** 2
+        out[i] = total
 
 
 @inner_kernel
@@ -99,13 +102,14 @@ def score_forest(surface: ForestSurface, points: Floats, with_bias: bool) -> Flo
             held += leaves.starts[leaf + 1] - leaves.starts[leaf]
             for k in range(q):
                 mean[k] += leaves.means[leaf, k] / count
-        rows, shares, distinct = np.empty(held, np.int64), np.empty(held), plain_int(0)
+        rows, shares, distinct = np.empty(held, np.int32), np.empty(held), plain_int(0)
         for leaf in found:
             share = 1.0 / (count * (leaves.starts[leaf + 1] - leaves.starts[leaf]))
             for place in range(leaves.starts[leaf], leaves.starts[leaf + 1]):
-                row = leaves.members[place]
-                rows[distinct], shares[distinct] = row, share
+                row = np.uint32(leaves.members[np.uint64(place)])
+                rows[np.uint64(distinct)] = row
                 if count == 1:
+                    shares[distinct] = share
                     distinct += 1
                 else:
                     distinct += weights[row] == 0.0
@@ -114,13 +118,16 @@ def score_forest(surface: ForestSurface, points: Floats, with_bias: bool) -> Flo
             u[j] = (z[j] - surface.center[j]) / surface.scale[j]
         squares = 0.0
         for i in range(distinct):
-            row = rows[i]
+            row = np.uint32(rows[i])
             if count > 1:
                 shares[i], weights[row] = weights[row], 0.0
             squares += shares[i] ** 2 * leaves.noise[row]
-            if with_bias:
-                distance = math.sqrt(_squared_distance(leaves.inputs, row, surface.x, surface.offsets, u))
-                scores[index, 2] += shares[i] * distance
+        if with_bias:
+            squared, bias = np.empty(distinct), 0.0
+            _squared_distances(leaves.inputs, rows[:distinct], surface.x, surface.offsets, u, squared)
+            for i in range(distinct):
+                bias += shares[i] * math.sqrt(squared[i])
+            scores[index, 2] = bias
         if program.needs_spread:
             if distinct > registers.shape[1]:
                 registers = new_registers(program, surface.numbers, 2 * distinct)
@@ -181,6 +188,22 @@ def _stable_order(values: Floats) -> Ints:
     return order
 
 
+@inner_kernel
+def _distances_off_line(surface: ForestSurface, entered: Ints, u: Floats, axis: int, out: Floats) -> None:
+    """For each row of the leaves entered, once: many trees hold it. `out` starts at zero."""
+    leaves, rows, count = surface.leaves, np.empty(len(out) + 1, np.int32), plain_int(0)
+    for i in range(len(entered)):
+        for place in range(leaves.starts[entered[i, 1]], leaves.starts[entered[i, 1] + 1]):
+            row = np.uint32(leaves.members[np.uint64(place)])
+            rows[np.uint64(count)] = row
+            count += out[row] == 0.0
+            out[row] = 1.0
+    squared = np.empty(count)
+    _squared_distances(leaves.inputs, rows[:count], surface.x, surface.offsets, u, squared)
+    for i in range(count):
+        out[rows[i]] = math.sqrt(max(squared[i] - (leaves.inputs[rows[i], len(surface.x) + axis] - u[axis]) ** 2, 0.0))
+
+
 @kernel
 def sweep_forest(surface: ForestSurface, penalties: Floats, z: Floats, axis: int, low: float, high: float) -> Floats:
     """The most promising values of one decision, the others held, from one pass over every cell on that line.
@@ -195,6 +218,9 @@ def sweep_forest(surface: ForestSurface, penalties: Floats, z: Floats, axis: int
     u, point, mean, weights = np.empty(p), np.empty(p), np.zeros(q), np.zeros(len(leaves.noise))
     for j in range(p):
         point[j], u[j] = z[j], (z[j] - surface.center[j]) / surface.scale[j]
+    off_lines = np.zeros(len(weights))
+    if penalties[1] > 0:
+        _distances_off_line(surface, entered, u, axis, off_lines)
     current, moments, totals = np.zeros(count, np.int64), np.zeros((count, 3)), np.zeros(3)  # current: leaf + 1
     probes = new_registers(program, surface.numbers, 2 * q + 1)
     ends = new_registers(program, surface.numbers, 3)
@@ -209,14 +235,12 @@ def sweep_forest(surface: ForestSurface, penalties: Floats, z: Floats, axis: int
             share = sign / (count * (leaves.starts[leaf + 1] - leaves.starts[leaf]))
             off_line = first = second = 0.0
             for place in range(leaves.starts[leaf], leaves.starts[leaf + 1]):
-                row = leaves.members[place]
+                row = np.uint32(leaves.members[np.uint64(place)])
                 squares += share * (2 * weights[row] + share) * leaves.noise[row]
                 weights[row] += share
                 if sign > 0 and penalties[1] > 0:
-                    t = leaves.inputs[row, along]
-                    squared = _squared_distance(leaves.inputs, row, surface.x, surface.offsets, u)
-                    off_line += math.sqrt(max(squared - (t - u[axis]) ** 2, 0.0))
-                    first, second = first + t, second + t * t
+                    t = leaves.inputs[row, np.uint64(along)]
+                    off_line, first, second = off_line + off_lines[row], first + t, second + t * t
             for k in range(q):
                 mean[k] += sign * leaves.means[leaf, k] / count
             for k, value in enumerate((off_line, first, second)):
