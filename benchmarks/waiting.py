@@ -6,6 +6,7 @@ Run it on an idle machine with two cores. `--release FOLDER` names a checkout of
 from __future__ import annotations
 
 import argparse
+import compileall
 import os
 import shutil
 import statistics
@@ -49,6 +50,8 @@ class Checkout:
         self.root, self.folder, self.output = root, folder, ""
         paths = os.pathsep.join(str(root.resolve() / part) for part in ("models", "app", "."))
         self._environment = os.environ | {"PYTHONPATH": paths, "PRUDENT_DATABASE_URL": "sqlite:///registry.db"}
+        for part in ("models", "app", "migrations"):  # as an install does, even where Python writes no bytecode itself
+            compileall.compile_dir(root / part, quiet=1)
         folder.mkdir()
         (folder / "problem.toml").write_text(scale.PROBLEM)
         scale.simulate(2000, 0).to_csv(folder / "history.csv", index=False)

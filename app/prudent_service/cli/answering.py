@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -71,8 +72,9 @@ def answer_batches(
 
     def sent() -> Iterator[CaseBatch]:
         for batch in batches:
-            in_flight.append(batch)
-            yield batch
+            for piece in _quarters(batch):
+                in_flight.append(piece)
+                yield piece
 
     if scheduler:
         from prudent.runtime.dask_workers import stream_from
@@ -88,6 +90,14 @@ def as_cells(policy: Policy, batch: CaseBatch, results: list[Result], digits: in
     results, tally = _finished(policy, batch, results, digits), Tally()
     tally.add(results)
     return Answered(_cells_of(answers_frame(policy.problem, results, None)), tally)
+
+
+def _quarters(batch: CaseBatch) -> Iterator[CaseBatch]:
+    """Reading is quickest in large batches, but workers that take small ones finish closer together."""
+    size = len(batch.cases) // 4 + 1
+    for start in range(0, max(len(batch.cases), 1), size):
+        parts = {name: getattr(batch, name)[start : start + size] for name in ("cells", "cases", "rows", "values")}
+        yield replace(batch, notices=[] if start else batch.notices, **parts)
 
 
 def _answer(shared: tuple[Policy, int | None], batch: CaseBatch) -> Answered:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 import time
@@ -25,6 +26,8 @@ Result = TypeVar("Result")
 PATIENCE_SECONDS = 1.0
 # Each holds a model and the libraries, and one reader cannot feed many more.
 MAX_PROCESSES = 8
+# How many items the caller may run ahead of a process that is still starting.
+LEAD = 16
 
 _task: Callable[[Any], Any]
 
@@ -32,7 +35,7 @@ _task: Callable[[Any], Any]
 def stream_locally(
     function: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]
 ) -> Iterator[Result]:
-    """Results in order, with a bounded number of items in flight."""
+    """Results in order, with a bounded number of items in flight. The caller works too, when the others are busy."""
     remaining, start, count = iter(items), time.monotonic(), min(pool.size(), MAX_PROCESSES)
     for item in remaining:
         yield function(shared, item)
@@ -43,10 +46,14 @@ def stream_locally(
     try:
         for item in remaining:
             executor = executor or ProcessPoolExecutor(
-                count, multiprocessing.get_context("spawn"), _start, (partial(function, shared),)
+                count - 1, multiprocessing.get_context("spawn"), _start, (pickle.dumps(partial(function, shared)),)
             )
-            pending.append(executor.submit(_run, item))
-            if len(pending) > 2 * count:
+            if sum(not each.done() for each in pending) < 2 * (count - 1):
+                pending.append(executor.submit(_run, item))
+            else:
+                pending.append(Future())
+                pending[-1].set_result(pool.run_alone(partial(function, shared, item)))
+            while pending and (pending[0].done() or len(pending) > LEAD + 4 * count):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -57,12 +64,13 @@ def stream_locally(
             executor.shutdown(cancel_futures=True)
 
 
-def _start(task: Callable[[Any], Any]) -> None:
+def _start(task: bytes) -> None:
+    """The task comes as bytes, or the caller would wait on a full pipe while its libraries are imported."""
     global _task
-    _task = task
     pool.configure(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C reaches the parent too, which ends them in order
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    _task = pickle.loads(task)
 
 
 def _end_with_parent() -> None:

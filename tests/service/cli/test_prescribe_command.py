@@ -119,7 +119,7 @@ def test_cases_are_answered_as_they_are_read(prescribe, tmp_path, monkeypatch, p
     monkeypatch.setattr(tables, "read_cases", reading)
     monkeypatch.setattr(Policy, "prescribe_many", answering)
     prescribe(HEADER + "".join(f"{n},park,24,yes,1.1,\n" for n in range(7000)), "--out", "out.jsonl", "--jobs", "1")
-    assert events == ["read", "answer"] * 4
+    assert events == ["read", *["answer"] * 4] * 4
     lines = (tmp_path / "out.jsonl").read_text().splitlines()
     assert [json.loads(line)["id"] for line in lines] == list(map(str, range(7000)))
 
