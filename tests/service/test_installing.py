@@ -29,7 +29,9 @@ class Installation:
         self.env = {"NUMBA_CACHE_DIR": str(self.kernels), "PYTHONPATH": ""}
 
     def install(self, requirement):
-        run(sys.executable, "-m", "venv", "--clear", self.venv)
+        """The dependencies stay from one way of installing to the next, since they take a minute to unpack."""
+        run(sys.executable, "-m", "venv", self.venv)
+        run(self.python, "-m", "pip", "uninstall", "--yes", "prudent", env=environment() | self.env, cwd=self.venv)
         pip(self.python, "install", "--constraint", ROOT / "constraints.txt", requirement)
 
     def run(self, *command, url=None, cwd):
